@@ -1,0 +1,3 @@
+from camtrack.cli.main import main
+
+main()

@@ -1,0 +1,19 @@
+"""What every detector gives."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.video.frames import Frame
+
+MAX_BOXES = 1000
+
+Boxes = Floats
+"""(N, 5): left, top, right and bottom in the frame's pixels, and a score from 0 to 1."""
+
+Detector = Callable[[Frame], Boxes]
+
+
+def no_boxes() -> Boxes:
+    return np.empty((0, 5))

@@ -1,0 +1,101 @@
+"""Converting ultralytics weights to OpenVINO, once.
+
+It happens in a process of its own, so that the tracking process never holds torch.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
+from camtrack.detection.weights import cache_folder, sha256
+from camtrack.errors import InputError
+
+_CACHE_FORMAT = 1
+_PERSON_NAMES = ("person", "pedestrian", "people", "human")
+
+
+@dataclass(frozen=True)
+class ConvertedModel:
+    xml: Path
+    person_class: int
+    stride: int
+    head: str
+    """`dense` (a column an anchor), `ranked` (NMS-free rows) or `queries` (RT-DETR)."""
+
+
+def converted(weights: Path) -> ConvertedModel:
+    folder = cache_folder() / f"openvino-{_CACHE_FORMAT}-{sha256(weights)[:16]}"
+    if not _is_whole(folder):
+        _convert_in_subprocess(weights, folder)
+    facts = json.loads((folder / "model.json").read_text())
+    del facts["bytes"]
+    return ConvertedModel(folder / "model.xml", **facts)
+
+
+def person_class(weights: Path, model: Any) -> int:
+    """Which class of an ultralytics model is people."""
+    if model.task not in ("detect", "segment", "pose"):
+        raise InputError(f"{weights}: is a model for the task {model.task}. Name a detection model.")
+    classes = {str(name).lower(): index for index, name in model.names.items()}
+    for name in _PERSON_NAMES:
+        if name in classes:
+            return int(classes[name])
+    if len(classes) == 1:
+        return 0
+    raise InputError(f"{weights}: has no class called person. Name a model that detects people.")
+
+
+def _sizes(folder: Path) -> list[int]:
+    return [(folder / name).stat().st_size for name in ("model.xml", "model.bin")]
+
+
+def _is_whole(folder: Path) -> bool:
+    try:
+        return bool(json.loads((folder / "model.json").read_text())["bytes"] == _sizes(folder))
+    except (OSError, ValueError, KeyError):
+        return False
+
+
+def _convert_in_subprocess(weights: Path, folder: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        command = [sys.executable, "-P", "-m", __name__, str(weights.absolute()), scratch]
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        last_line = (result.stderr.strip() or "no message").splitlines()[-1]
+        if result.returncode == 2:
+            raise InputError(last_line)
+        if result.returncode:
+            raise InputError(
+                f"{weights}: cannot be converted ({last_line[:200]}). "
+                "Name the .pt file of an ultralytics detection model."
+            )
+        if not _is_whole(folder):  # another run may have finished first
+            shutil.rmtree(folder, ignore_errors=True)
+            (Path(scratch) / "model_openvino_model").rename(folder)
+
+
+def _convert(weights: Path, scratch: Path) -> None:
+    import_openvino()
+    # ultralytics exports beside the weights, and reads meaning into their name.
+    model = import_ultralytics().YOLO(shutil.copyfile(weights, scratch / "model.pt"))
+    person = person_class(weights, model)
+    folder = Path(model.export(format="openvino", dynamic=True, device="cpu"))
+    metadata = import_ultralytics().utils.YAML.load(folder / "metadata.yaml")
+    head = "ranked" if metadata.get("end2end") else "dense"
+    if "RTDETR" in type(model.model.model[-1]).__name__:
+        head = "queries"
+    facts = {"person_class": person, "stride": max(32, metadata["stride"]), "head": head}
+    (folder / "model.json").write_text(json.dumps(facts | {"bytes": _sizes(folder)}))
+
+
+if __name__ == "__main__":
+    try:
+        _convert(Path(sys.argv[1]), Path(sys.argv[2]))
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,63 @@
+"""Finding YOLO weights, and the cache that keeps them."""
+
+import hashlib
+import os
+from pathlib import Path
+
+import platformdirs
+
+from camtrack.errors import InputError
+
+DEFAULT_WEIGHTS = "yolov8n.pt"
+DEFAULT_URL = "https://github.com/ultralytics/assets/releases/download/v8.3.0/yolov8n.pt"
+DEFAULT_SHA256 = "f59b3d833e2ff32e194b5bb8e08d211dc7c5bdf144b90d2c8412c47ccfc83b36"
+_TIMEOUT_SECONDS = 15
+
+
+def cache_folder() -> Path:
+    folder = Path(os.environ.get("CAMTRACK_CACHE") or platformdirs.user_cache_path("camtrack"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be used as the cache ({error.strerror}). "
+            "Set CAMTRACK_CACHE to a folder that you can write to."
+        ) from None
+    return folder.absolute()
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def find_weights(named: Path | None) -> Path:
+    """Weights are pickles, which can run code: only the user's own or the pinned ones will do."""
+    if named is not None and named.is_file():
+        return named
+    if named is not None and named.name != DEFAULT_WEIGHTS:
+        raise InputError(
+            f"{named}: no such file. Put the weights there, or leave out `weights:` to use "
+            f"{DEFAULT_WEIGHTS}."
+        )
+    cached = cache_folder() / DEFAULT_WEIGHTS
+    if not (cached.is_file() and sha256(cached) == DEFAULT_SHA256):
+        _download(cached)
+    return cached
+
+
+def _download(target: Path) -> None:
+    import pooch
+
+    url = os.environ.get("CAMTRACK_WEIGHTS_URL", DEFAULT_URL)
+    pooch.get_logger().setLevel("WARNING")
+    try:
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+        pooch.retrieve(url, DEFAULT_SHA256, target.name, target.parent, downloader=downloader)
+    except (OSError, ValueError) as error:
+        cause = "had the wrong hash" if "SHA256" in str(error) else "failed"
+        raise InputError(
+            f"{target}: the YOLO weights are missing or damaged, and the download from {url} "
+            f"{cause}. Copy that file there, name your own with `detector.weights`, or use "
+            "`--set detector.kind=motion`, which needs none."
+        ) from None

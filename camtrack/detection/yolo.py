@@ -1,0 +1,160 @@
+"""YOLO person detection: one model for all cameras, on OpenVINO or on a GPU."""
+
+import ctypes
+import math
+import os
+import queue
+import sys
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from camtrack.arrays import Floats, Size
+from camtrack.detection.boxes import MAX_BOXES, Boxes, Detector, no_boxes
+from camtrack.detection.conversion import converted, person_class
+from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
+from camtrack.errors import InputError
+from camtrack.video.frames import Frame
+
+_SHORTEST_SIDE, _LONGEST_SIDE = 320, 640
+_PADDING_GREY = 114
+_NMS_OVERLAP = 0.6
+
+
+def yolo_detector(
+    weights: Path, frame_sizes: Sequence[Size], confidence: float, side: int | None, device: str
+) -> Detector:
+    """A detector that the threads of cameras with these frame sizes may share."""
+    if device == "auto":
+        device = "cuda" if _has_cuda() else "cpu"
+    if device == "cpu":
+        return OpenVinoYolo(weights, frame_sizes, confidence, side)
+    return TorchYolo(weights, confidence, side, device)
+
+
+def fitted_size(frame: Size, side: int | None) -> Size:
+    """The frame as the network gets it. Enlarging adds cost and no detail, so mostly it is not."""
+    scale = (side or min(max(*frame, _SHORTEST_SIDE), _LONGEST_SIDE)) / max(frame)
+    return max(1, round(frame[0] * scale)), max(1, round(frame[1] * scale))
+
+
+def padded_size(size: Size, stride: int = 32) -> Size:
+    return math.ceil(size[0] / stride) * stride, math.ceil(size[1] / stride) * stride
+
+
+def _has_cuda() -> bool:
+    try:  # asking the driver first spares machines without one the import of torch
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    import torch
+
+    return bool(torch.cuda.is_available())
+
+
+class OpenVinoYolo:
+    def __init__(
+        self, weights: Path, frame_sizes: Sequence[Size], confidence: float, side: int | None
+    ) -> None:
+        self._model = converted(weights)
+        self._confidence = confidence
+        self._side = side
+        self._requests: dict[Size, queue.SimpleQueue[Any]] = {}
+        core = import_openvino().Core()
+        for size, cameras in Counter(self._input_size(size) for size in frame_sizes).items():
+            streams = min(cameras, os.cpu_count() or 1)
+            # Pinned threads could not step aside for the decoders and the tracker.
+            options = {"NUM_STREAMS": streams, "ENABLE_CPU_PINNING": False}
+            compiled = core.compile_model(self._graph(core, size), "CPU", options)
+            self._requests[size] = queue.SimpleQueue()
+            for _ in range(streams):
+                self._requests[size].put(compiled.create_infer_request())
+
+    def __call__(self, frame: Frame) -> Boxes:
+        size = (frame.image.shape[1], frame.image.shape[0])
+        fitted, padded = fitted_size(size, self._side), self._input_size(size)
+        image = frame.image if fitted == size else cv2.resize(frame.image, fitted)
+        left, top = (padded[0] - fitted[0]) // 2, (padded[1] - fitted[1]) // 2
+        request = self._requests[padded].get()
+        try:
+            tensor = request.get_input_tensor().data[0]
+            tensor[:] = _PADDING_GREY
+            tensor[top : top + fitted[1], left : left + fitted[0]] = image
+            request.infer(share_outputs=True)
+            boxes = self._people(request.get_output_tensor(0).data[0], padded)
+        finally:
+            self._requests[padded].put(request)
+        corners = (boxes[:, :4] - [left, top] * 2) * np.tile(np.divide(size, fitted), 2)
+        boxes[:, :4] = np.clip(corners, 0, size * 2)
+        return boxes
+
+    def _input_size(self, frame: Size) -> Size:
+        return padded_size(fitted_size(frame, self._side), self._model.stride)
+
+    def _graph(self, core: Any, size: Size) -> Any:
+        """The model at a fixed size, taking the frame's own bytes."""
+        openvino = import_openvino()
+        graph = core.read_model(self._model.xml)
+        graph.reshape([1, 3, size[1], size[0]])
+        steps = openvino.preprocess.PrePostProcessor(graph)
+        steps.input().tensor().set_element_type(openvino.Type.u8).set_layout(openvino.Layout("NHWC"))
+        steps.input().model().set_layout(openvino.Layout("NCHW"))
+        steps.input().preprocess().convert_element_type(openvino.Type.f32)
+        steps.input().preprocess().reverse_channels().scale(255.0)
+        return steps.build()
+
+    def _people(self, output: Floats, size: Size) -> Boxes:
+        person = self._model.person_class
+        if self._model.head != "dense":
+            keep = (output[:, 4] >= self._confidence) & (output[:, 5] == person)
+            boxes = output[keep, :5].astype(float)
+            if self._model.head == "queries":
+                boxes[:, :4] = _corners(boxes[:, :4] * (size * 2))
+            return boxes
+        keep = np.flatnonzero(output[4 + person] >= self._confidence)
+        if not len(keep):
+            return no_boxes()
+        shapes, scores = output[:4, keep].T.astype(float), output[4 + person, keep]
+        corners = _corners(shapes)
+        best = cv2.dnn.NMSBoxes(np.hstack([corners[:, :2], shapes[:, 2:]]), scores, 0, _NMS_OVERLAP)
+        return np.column_stack([corners, scores])[best[:MAX_BOXES]]
+
+
+def _corners(centre_and_size: Floats) -> Floats:
+    centre, half = centre_and_size[:, :2], centre_and_size[:, 2:] / 2
+    return np.hstack([centre - half, centre + half])
+
+
+class TorchYolo:
+    def __init__(self, weights: Path, confidence: float, side: int | None, device: str) -> None:
+        ultralytics = import_ultralytics()
+        try:
+            ultralytics.utils.torch_utils.select_device(device, verbose=False)
+            self._model = ultralytics.YOLO(weights).to(device)
+        except Exception as error:  # torch and pickle fail in many ways
+            raise InputError(
+                f"{weights}: cannot be loaded on the device {device} ({type(error).__name__}). "
+                "Check the file, or set `detector.device` to cpu."
+            ) from None
+        self._side = side
+        self._lock = threading.Lock()
+        self._options = {
+            "classes": [person_class(weights, self._model)],
+            "conf": confidence,
+            "iou": _NMS_OVERLAP,
+            "max_det": MAX_BOXES,
+            "device": device,
+            "verbose": False,
+        }
+
+    def __call__(self, frame: Frame) -> Boxes:
+        size = (frame.image.shape[1], frame.image.shape[0])
+        width, height = padded_size(fitted_size(size, self._side))
+        with self._lock:
+            (result,) = self._model.predict(frame.image, imgsz=(height, width), **self._options)
+        return np.asarray(result.boxes.data[:, :5].cpu(), float)

@@ -1,0 +1,18 @@
+"""The error for input that camtrack cannot use."""
+
+import re
+
+# Greedy up to the last @, because raw passwords hold any character. A path may have lost a slash.
+_URL_PASSWORD = re.compile(r"(\b[a-z][a-z0-9+.-]+:/+[^:/\s]*:).*@", re.IGNORECASE)
+
+
+def redact(text: str) -> str:
+    """Hide the password of any URL in the text."""
+    return _URL_PASSWORD.sub(r"\1***@", text)
+
+
+class InputError(Exception):
+    """Bad input. The message names the file, the place in it and the mend."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(redact(message))

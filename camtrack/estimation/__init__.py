@@ -1,0 +1,1 @@
+"""Batched Kalman algebra, motion and sensor models, and association weights."""

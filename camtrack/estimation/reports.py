@@ -1,0 +1,26 @@
+"""What trackers tell the fusion stage, and all that it knows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from camtrack.arrays import Flags, Floats
+
+
+class Label(NamedTuple):
+    """A track's name, unique on the site. Older labels sort first."""
+
+    born: float
+    camera: str
+    number: int
+
+
+@dataclass(frozen=True)
+class Report:
+    """One camera's confirmed tracks at one instant."""
+
+    camera: str
+    labels: list[Label]
+    means: Floats
+    covariances: Floats
+    detected: Flags
+    """Whether this camera detected the person in its latest frame."""

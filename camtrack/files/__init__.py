@@ -1,0 +1,1 @@
+"""Reading text, tables and YAML as people save them, within limits."""

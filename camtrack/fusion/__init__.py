@@ -1,0 +1,1 @@
+"""From the cameras' track reports to one id per person."""

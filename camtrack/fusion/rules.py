@@ -1,0 +1,106 @@
+"""Fusing two estimates whose errors are correlated in an unknown way.
+
+Each rule takes and gives stacks: means (N, n) and covariances (N, n, n). All work in the basis
+in which the first covariance is the identity and the second is diag(d), so that every formula
+is element-wise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.estimation.kalman import apply, symmetric
+
+Estimates = tuple[Floats, Floats]
+Rule = Callable[[Estimates, Estimates], Estimates]
+_Blend = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+_GRID = np.linspace(0, 1, 21)
+_REFINEMENTS = 3
+
+
+@dataclass(frozen=True)
+class _JointBasis:
+    first: Floats
+    gap: Floats
+    """The second mean minus the first, in the basis."""
+    ratios: Floats
+    """d: the second estimate's variances."""
+    back: Floats
+    """T^-1: from the basis to the state."""
+
+    @staticmethod
+    def of(first: Estimates, second: Estimates) -> "_JointBasis":
+        root = np.linalg.cholesky(first[1])
+        whiten = np.linalg.inv(root)
+        ratios, rotation = np.linalg.eigh(whiten @ second[1] @ whiten.mT)
+        gap = apply(rotation.mT @ whiten, second[0] - first[0])
+        return _JointBasis(first[0], gap, ratios, root @ rotation)
+
+    def fused(self, first_information: Floats, second_information: Floats) -> Estimates:
+        variances = 1 / (first_information + second_information)
+        means = self.first + apply(self.back, variances * second_information * self.gap)
+        return means, symmetric((self.back * variances[:, None]) @ self.back.mT)
+
+    def with_least_trace(self, blend: _Blend) -> Estimates:
+        """Search the weight w on ever finer grids; the trace is convex in it."""
+        lengths = (self.back**2).sum(1)[:, None]
+        best, span = np.full((len(self.gap), 1), 0.5), 1.0
+        for _ in range(_REFINEMENTS):
+            weights = np.clip(best + span * (_GRID - 0.5), 0, 1)
+            trace = (lengths / np.add(*blend(weights[..., None], self.ratios[:, None]))).sum(2)
+            # Equal covariances leave w free; the faint pull then makes it a half.
+            choice = (trace * (1 + 1e-9 * np.abs(weights - 0.5))).argmin(1, keepdims=True)
+            best, span = np.take_along_axis(weights, choice, 1), span / 10
+        return self.fused(*blend(best, self.ratios))
+
+
+def covariance_intersection(first: Estimates, second: Estimates) -> Estimates:
+    """P^-1 = w P1^-1 + (1 - w) P2^-1. Consistent under any correlation."""
+    return _JointBasis.of(first, second).with_least_trace(lambda w, d: (w + 0 * d, (1 - w) / d))
+
+
+def inverse_covariance_intersection(first: Estimates, second: Estimates) -> Estimates:
+    """P^-1 = P1^-1 + P2^-1 - (w P1 + (1 - w) P2)^-1. Consistent under common information."""
+
+    def blend(w: Floats, d: Floats) -> tuple[Floats, Floats]:
+        common = 1 / (w + (1 - w) * d)
+        return 1 - w * common, 1 / d - (1 - w) * common
+
+    return _JointBasis.of(first, second).with_least_trace(blend)
+
+
+def safe_fusion(first: Estimates, second: Estimates) -> Estimates:
+    """Along each axis of the joint basis, take the surer estimate alone."""
+    basis = _JointBasis.of(first, second)
+    second_is_surer = basis.ratios < 1
+    return basis.fused(1.0 * ~second_is_surer, second_is_surer / basis.ratios)
+
+
+RULES: dict[str, Rule] = {
+    "ici": inverse_covariance_intersection,
+    "ci": covariance_intersection,
+    "safe": safe_fusion,
+}
+
+
+def fuse_groups(rule: Rule, estimates: Estimates, groups: list[list[int]]) -> Estimates:
+    """Fuse the rows of each group, one after another."""
+    means, covariances = estimates
+    firsts = [group[0] for group in groups]
+    fused_means, fused_covariances = means[firsts], covariances[firsts]
+    for rank in range(1, max(map(len, groups), default=0)):
+        targets = np.array([i for i, group in enumerate(groups) if len(group) > rank])
+        rows = np.array([groups[i][rank] for i in targets])
+        # Nodes that have reached consensus report the same, and every rule would return that.
+        differs = (np.abs(covariances[rows] - fused_covariances[targets]).max((1, 2)) > 1e-9) | (
+            np.abs(means[rows] - fused_means[targets]).max(1) > 1e-6
+        )
+        if differs.any():
+            targets, rows = targets[differs], rows[differs]
+            fused_means[targets], fused_covariances[targets] = rule(
+                (fused_means[targets], fused_covariances[targets]), (means[rows], covariances[rows])
+            )
+    return fused_means, fused_covariances

@@ -1,0 +1,1 @@
+"""Camera models, calibration readers and what each camera sees of the ground."""

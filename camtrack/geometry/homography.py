@@ -1,0 +1,71 @@
+"""A full camera from a ground homography.
+
+The inverse of an image-to-ground homography is columns 1, 2 and 4 of the projection matrix.
+Column 3, the image of the vertical, comes from a head plane, a head line or a guess.
+"""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from camtrack.arrays import Floats, Size
+from camtrack.geometry.camera import Camera, pixel_grid
+
+HEAD_PLANE_HEIGHT = 1.75
+
+
+def camera_from_homography(
+    ground: Floats, size: Size, head_plane: Floats | None = None, head_row: float | None = None
+) -> Camera:
+    """`ground` and `head_plane` map pixels to metres; `head_row` is the row of every head."""
+    bottom_centre = np.array([size[0] / 2, size[1], 1.0])
+    # A homography's sign is free. The bottom of the picture shows ground, not sky.
+    ground = ground * np.sign(ground[2] @ bottom_centre)
+    plane = np.linalg.inv(ground)
+    vertical = _vertical_of_square_pixels(plane, size)
+    plane, vertical = (part / np.linalg.norm([*plane[2, :2], vertical[2]]) for part in (plane, vertical))
+
+    feet = pixel_grid(size, 12, 12).reshape(-1, 2)
+    floor = np.column_stack([feet, np.ones(len(feet))]) @ ground.T
+    clear_of_horizon = floor[:, 2] > 0.2 * floor[:, 2].max()
+    feet, floor = feet[clear_of_horizon], floor[clear_of_horizon]
+    floor /= floor[:, 2:]
+    if head_plane is not None:
+        heads = floor @ np.linalg.inv(head_plane).T
+        vertical = _vertical_through(floor @ plane.T, heads[:, :2] / heads[:, 2:])
+    elif head_row is not None:
+        heads = np.column_stack([feet[:, 0], np.full(len(feet), head_row)])
+        vertical = _vertical_through(floor @ plane.T, heads)
+
+    projection = np.column_stack([plane[:, :2], vertical, plane[:, 2]])
+    return Camera(projection, size, measured_vertical=False)
+
+
+def _vertical_through(feet: Floats, heads: Floats) -> Floats:
+    """Least-squares v such that feet + height v, in homogeneous pixels, lands on the heads."""
+    rows = np.zeros((len(feet), 2, 3))
+    rows[:, :, :2] = np.eye(2)
+    rows[:, :, 2] = -heads
+    rows /= feet[:, 2, None, None]
+    misfit = -(rows @ feet[..., None])
+    solution = np.linalg.lstsq(rows.reshape(-1, 3), misfit.ravel(), rcond=None)[0]
+    return solution / HEAD_PLANE_HEIGHT
+
+
+def _vertical_of_square_pixels(plane: Floats, size: Size) -> Floats:
+    """Assume square pixels about the picture's centre, and find the focal length at which the
+    ground's axes are equally long and at right angles. The vertical is their cross product."""
+
+    def intrinsics(log_focal: float) -> Floats:
+        focal = max(size) * np.exp(log_focal)
+        return np.array([[focal, 0, size[0] / 2], [0, focal, size[1] / 2], [0, 0, 1]])
+
+    def cost(log_focal: float) -> float:
+        long, short = np.linalg.svd(np.linalg.solve(intrinsics(log_focal), plane[:, :2]))[1]
+        # The faint pull to an ordinary lens decides for a camera that looks straight down.
+        return float(np.log(long / short) ** 2 + 1e-4 * log_focal**2)
+
+    matrix = intrinsics(minimize_scalar(cost, bounds=(-1.5, 2.5), method="bounded").x)
+    x_axis, y_axis, origin = np.linalg.solve(matrix, plane).T
+    normal = np.cross(x_axis, y_axis)
+    # Up is towards the camera, also when the ground's axes are mirrored.
+    return matrix @ normal * -np.sign(normal @ origin) / np.sqrt(np.linalg.norm(normal))

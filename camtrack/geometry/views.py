@@ -1,0 +1,54 @@
+"""The ground that a camera sees, and which cameras share some."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from camtrack.arrays import Floats
+from camtrack.geometry.body import PERSON_HEIGHT
+from camtrack.geometry.camera import Camera, pixel_grid
+
+SMALLEST_PERSON = 0.03
+"""Share of the picture's height. A view ends where people become smaller than this."""
+_WAIST = 1.0
+_EDGE_POINTS = 24
+
+
+def ground_view(camera: Camera, smallest_person: float = SMALLEST_PERSON) -> BaseGeometry:
+    """Where a person's feet or waist are in the picture, and the person is large enough."""
+    grid = pixel_grid(camera.size, _EDGE_POINTS, _EDGE_POINTS)
+    border = np.concatenate([grid[0], grid[:, -1], grid[-1, ::-1], grid[::-1, 0]])
+    rays = camera.rays(border)
+    limit = _depth_of_person(camera, smallest_person)
+    parts = []
+    for height in (0.0, min(_WAIST, camera.position[2] / 2)):
+        drop = camera.position[2] - height
+        depth = drop / np.maximum(-rays[:, 2], drop / limit)
+        outline = camera.position[:2] + depth[:, None] * rays[:, :2]
+        parts.append(shapely.MultiPoint(outline).convex_hull)
+    return shapely.union_all(parts)
+
+
+def _depth_of_person(camera: Camera, share_of_picture: float) -> float:
+    centre = np.divide(camera.size, 2)
+    here, one_row_down = camera.rays(np.array([centre, centre + np.array([0, 1])]))
+    focal = 1 / np.linalg.norm(one_row_down - here)
+    return float(focal * PERSON_HEIGHT / (share_of_picture * camera.size[1]))
+
+
+def overlapping(views: Mapping[str, BaseGeometry]) -> dict[str, list[str]]:
+    """For each view, the others that it touches."""
+    names = list(views)
+    tree = shapely.STRtree(list(views.values()))
+    return {
+        name: [names[i] for i in sorted(tree.query(view, "intersects")) if names[i] != name]
+        for name, view in views.items()
+    }
+
+
+def outlines(shape: BaseGeometry) -> list[Floats]:
+    """The outer ring of each polygon in a shape."""
+    parts = shapely.get_parts(shape)
+    return [np.array(p.exterior.coords) for p in parts if p.geom_type == "Polygon" and p.area]

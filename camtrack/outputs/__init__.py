@@ -1,0 +1,1 @@
+"""Track files, the site map and the overlay video."""

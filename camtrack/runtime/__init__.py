@@ -1,0 +1,1 @@
+"""The site file, the camera workers and the clock: puts the parts together."""

@@ -1,0 +1,38 @@
+"""What every kind of footage gives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from camtrack.arrays import Image, Size
+from camtrack.errors import InputError
+
+MAX_SIDE = 8192
+
+
+@dataclass(frozen=True)
+class Frame:
+    time: float
+    """Seconds from the footage's first frame."""
+    image: Image
+
+
+class Footage(Protocol):
+    size: Size
+    duration: float | None
+    warnings: list[str]
+    """What went wrong without ending the run; filled while the frames are read."""
+
+    def frames(self) -> Iterator[Frame]:
+        """Every frame, at `size` and in order of time."""
+
+    def samples(self, count: int) -> list[Image]:
+        """Up to `count` pictures from all over the footage."""
+
+
+def check_size(origin: object, size: Size) -> None:
+    if max(size) > MAX_SIDE:
+        raise InputError(
+            f"{origin}: its pictures are {size[0]}x{size[1]}, past the limit of {MAX_SIDE} pixels "
+            "a side. Scale them down."
+        )

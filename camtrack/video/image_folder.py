@@ -1,0 +1,57 @@
+"""A folder of numbered pictures as footage."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from camtrack.arrays import Image, Size
+from camtrack.errors import InputError
+from camtrack.video.frames import Frame
+from camtrack.video.pictures import read_picture
+
+_SUFFIXES = {".bmp", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp"}
+
+
+class ImageFolder:
+    def __init__(self, folder: Path, fps: float) -> None:
+        pictures = (p for p in folder.iterdir() if p.suffix.lower() in _SUFFIXES)
+        self._paths = sorted((p for p in pictures if not p.name.startswith(".")), key=_by_number)
+        if not self._paths:
+            raise InputError(f"{folder}: holds no pictures (JPEG, PNG, ...). Check the path.")
+        self._fps = fps
+        height, width = read_picture(self._paths[0]).shape[:2]
+        self.size: Size = (width, height)
+        self.duration: float | None = len(self._paths) / fps
+        self.warnings: list[str] = []
+
+    def frames(self) -> Iterator[Frame]:
+        unreadable = []
+        for index, path in enumerate(self._paths):
+            if (image := self._read(path)) is None:
+                unreadable.append(path)
+            else:
+                yield Frame(index / self._fps, image)
+        if unreadable:
+            self.warnings.append(
+                f"{unreadable[0]}: cannot be read. {len(unreadable)} picture(s) were left out."
+            )
+
+    def samples(self, count: int) -> list[Image]:
+        chosen = np.unique(np.linspace(0, len(self._paths) - 1, count).astype(int))
+        return [image for i in chosen if (image := self._read(self._paths[i])) is not None]
+
+    def _read(self, path: Path) -> Image | None:
+        try:
+            image = read_picture(path)
+        except InputError:
+            return None
+        return image if image.shape[1::-1] == self.size else cv2.resize(image, self.size)
+
+
+def _by_number(path: Path) -> list[str | int]:
+    """Sorts 2.png before 10.png."""
+    parts = re.split(r"(\d+)", path.name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -1,0 +1,34 @@
+"""Single pictures on disk."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image as Pillow
+from PIL import ImageOps
+
+from camtrack.arrays import Image
+from camtrack.errors import InputError
+from camtrack.files.text import require_file
+from camtrack.video.frames import check_size
+
+
+def read_picture(path: Path) -> Image:
+    """The picture upright, and on white where it is transparent."""
+    require_file(path)
+    try:
+        with warnings.catch_warnings(action="ignore"), Pillow.open(path) as file:
+            check_size(path, file.size)
+            picture = ImageOps.exif_transpose(file)
+            if picture.mode.startswith("I"):  # 16-bit grey, which Pillow would clip
+                picture = Pillow.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
+            if picture.has_transparency_data:
+                paper = Pillow.new("RGBA", picture.size, "white")
+                picture = Pillow.alpha_composite(paper, picture.convert("RGBA"))
+            return np.ascontiguousarray(np.asarray(picture.convert("RGB"))[..., ::-1])
+    except (OSError, ValueError, SyntaxError, Pillow.DecompressionBombError):
+        raise InputError(f"{path}: cannot be read as a picture. Save it as PNG or JPEG.") from None
+
+
+def write_picture(path: Path, image: Image) -> None:
+    Pillow.fromarray(image[..., ::-1]).save(path)

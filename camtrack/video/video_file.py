@@ -1,0 +1,137 @@
+"""Video files, read by each frame's own timestamp."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+from av.container import InputContainer
+from av.video.reformatter import VideoReformatter
+
+from camtrack.arrays import Image, Size
+from camtrack.errors import InputError
+from camtrack.files.text import require_file
+from camtrack.video.frames import Frame, check_size
+
+_USUAL_RATE = 25
+_QUARTER_TURNS = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_CLOCKWISE}
+# FFmpeg would draw these text files as pictures, or follow them to other files.
+_NOT_FOOTAGE = {"tty", "hls", "concat"}
+
+
+class VideoFile:
+    def __init__(self, path: Path) -> None:
+        require_file(path)
+        self.path = path
+        self.warnings: list[str] = []
+        self._damaged = 0
+        with self._open() as container:
+            stream = container.streams.video[0]
+            check_size(path, (stream.width, stream.height))
+            self._period = 1 / float(stream.average_rate or stream.guessed_rate or _USUAL_RATE)
+            self.duration = self._stated_duration(container)
+            first = next(self._decode(container), None)
+        if first is None:
+            raise InputError(f"{path}: no frame of it can be decoded. Copy or export it again.")
+        self._turns = round(first.rotation / 90) % 4
+        self._coded_size = (first.width, first.height)
+        self.size: Size = (first.height, first.width) if self._turns % 2 else self._coded_size
+
+    def frames(self) -> Iterator[Frame]:
+        self._damaged = 0
+        reformatter = VideoReformatter()
+        origin, time = None, -self._period
+        with self._open() as container:
+            for frame in self._decode(container):
+                if frame.time is None:
+                    time += self._period
+                elif origin is not None and frame.time - origin > time:
+                    time = frame.time - origin
+                else:  # the first frame, or a clock that stood still or went back
+                    time += self._period
+                    origin = frame.time - time
+                yield Frame(time, self._picture(frame, reformatter))
+        self._report_damage(time)
+
+    def samples(self, count: int) -> list[Image]:
+        reformatter = VideoReformatter()
+        pictures = []
+        with self._open() as container:
+            start = container.start_time or 0
+            for offset in np.linspace(0, self.duration or 0, count, endpoint=False):
+                if offset:
+                    with suppress(av.FFmpegError):  # without an index, the next frame will do
+                        container.seek(start + int(offset * av.time_base))
+                if frame := next(self._decode(container), None):
+                    pictures.append(self._picture(frame, reformatter))
+        return pictures
+
+    def _open(self) -> InputContainer:
+        try:
+            container = av.open(
+                str(self.path.absolute()),
+                options={"protocol_whitelist": "file"},
+                metadata_errors="ignore",
+            )
+        except av.FFmpegError as error:
+            raise InputError(
+                f"{self.path}: cannot be opened as a video ({error.strerror}). Copy or export it "
+                "again; an MP4 that was cut off before its index cannot be read at all."
+            ) from None
+        streams = container.streams.video
+        if not streams or not streams[0].codec_context or container.format.name in _NOT_FOOTAGE:
+            container.close()
+            raise InputError(f"{self.path}: holds no video. Check that it is the right file.")
+        # The cameras already decode side by side, and one thread conceals damage repeatably.
+        streams[0].codec_context.thread_count = 1
+        return container
+
+    def _stated_duration(self, container: InputContainer) -> float | None:
+        stream = container.streams.video[0]
+        if container.format.name == "avi" and stream.frames:
+            # FFmpeg shortens a cut AVI's duration, but leaves the frame count of its header.
+            return stream.frames * float(stream.time_base or self._period)
+        if stream.duration and stream.time_base:
+            return float(stream.duration * stream.time_base)
+        if container.duration and container.duration > 0:
+            # Matroska's duration runs from zero, not from the first frame.
+            from_zero = "matroska" in container.format.name
+            return (container.duration - from_zero * (container.start_time or 0)) / av.time_base
+        return None
+
+    def _decode(self, container: InputContainer) -> Iterator[av.VideoFrame]:
+        stream = container.streams.video[0]
+        try:
+            for packet in container.demux(stream):
+                try:
+                    frames = stream.decode(packet)
+                except av.FFmpegError:
+                    self._damaged += 1
+                else:
+                    self._damaged += packet.is_corrupt or any(f.is_corrupt for f in frames)
+                    yield from frames
+        except av.FFmpegError:
+            self._damaged += 1
+            with suppress(av.FFmpegError):
+                yield from stream.decode(None)
+
+    def _picture(self, frame: av.VideoFrame, reformatter: VideoReformatter) -> Image:
+        width, height = self._coded_size
+        image = reformatter.reformat(frame, width, height, "bgr24").to_ndarray()
+        if self._turns:
+            image = cv2.rotate(image, _QUARTER_TURNS[self._turns])
+        return np.ascontiguousarray(image, np.uint8)
+
+    def _report_damage(self, last_time: float) -> None:
+        if self.duration and self.duration - last_time > max(0.5, 3 * self._period):
+            self.warnings.append(
+                f"{self.path}: is cut short, at {last_time:.1f} s of {self.duration:.1f} s. "
+                "The readable part was used."
+            )
+        elif self._damaged:
+            self.warnings.append(
+                f"{self.path}: is damaged or cut short in {self._damaged} place(s). "
+                "The readable frames were used."
+            )

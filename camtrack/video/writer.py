@@ -1,0 +1,58 @@
+"""H.264 in MP4, in the form that browsers play."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+from av.video.reformatter import VideoReformatter
+
+from camtrack.arrays import Image, Size
+
+_TICK = Fraction(1, 90_000)
+_KEYFRAME_SECONDS = 2.0
+_BT601, _LIMITED_RANGE = 6, 1
+
+
+class VideoWriter:
+    """Each frame keeps its own time, so uneven footage plays at its true speed."""
+
+    def __init__(self, path: Path, size: Size, quality: int = 23) -> None:
+        """Both sides of `size` must be even. `quality` is x264's CRF: lower is better."""
+        self._container = av.open(str(path.absolute()), "w", options={"movflags": "+faststart"})
+        # Without B-frames packets leave in order, so each one's duration is known when muxed.
+        options = {"crf": str(quality), "preset": "veryfast", "bf": "0"}
+        self._stream = self._container.add_stream("libx264", options=options)
+        self._stream.width, self._stream.height = size
+        self._stream.pix_fmt = "yuv420p"
+        self._stream.time_base = self._stream.codec_context.time_base = _TICK
+        self._stream.codec_context.colorspace = _BT601
+        self._stream.codec_context.color_range = _LIMITED_RANGE
+        self._reformatter = VideoReformatter()
+        self._last_tick = -1
+        self._gap = round(1 / (25 * _TICK))
+        self._last_keyframe = 0.0
+
+    def write(self, time: float, image: Image) -> None:
+        frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), format="bgr24")
+        frame = self._reformatter.reformat(frame, format="yuv420p")
+        tick = max(round(time / _TICK), self._last_tick + 1)
+        if self._last_tick >= 0:
+            self._gap = tick - self._last_tick
+        frame.pts = self._last_tick = tick
+        frame.time_base = _TICK
+        if time - self._last_keyframe >= _KEYFRAME_SECONDS:
+            frame.pict_type = av.video.frame.PictureType.I
+            self._last_keyframe = time
+        self._encode(frame)
+
+    def close(self) -> None:
+        try:
+            self._encode(None)
+        finally:
+            self._container.close()
+
+    def _encode(self, frame: av.VideoFrame | None) -> None:
+        for packet in self._stream.encode(frame):
+            packet.duration = self._gap  # MP4 uses it for the last frame alone
+            self._container.mux(packet)
