@@ -41,7 +41,9 @@ def converted(weights: Path) -> ConvertedModel:
 def person_class(weights: Path, model: Any) -> int:
     """Which class of an ultralytics model is people."""
     if model.task not in ("detect", "segment", "pose"):
-        raise InputError(f"{weights}: is a model for the task {model.task}. Name a detection model.")
+        raise InputError(
+            f"{weights}: is a model for the task {model.task}. Name a detection model."
+        )
     classes = {str(name).lower(): index for index, name in model.names.items()}
     for name in _PERSON_NAMES:
         if name in classes:

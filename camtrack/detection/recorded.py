@@ -10,6 +10,7 @@ from camtrack.arrays import Size
 from camtrack.detection.boxes import MAX_BOXES, Boxes, no_boxes
 from camtrack.errors import InputError
 from camtrack.files.tables import Row, parse_number, read_rows
+from camtrack.video.frames import Frame
 
 MAX_FRAME = 10_000_000
 _COLUMNS = "frame,id,left,top,width,height,score"
@@ -20,14 +21,17 @@ class RecordedBoxes:
     def __init__(self, path: Path, fps: float, size: Size) -> None:
         self.fps = fps
         rows: dict[int, list[list[float]]] = defaultdict(list)
-        for index, row in enumerate(read_rows(path)):
-            if not rows and index < _MAX_HEADING_ROWS and _is_heading(row):
+        headings, is_header = 0, False
+        for row in read_rows(path):
+            if not rows and headings < _MAX_HEADING_ROWS and _is_heading(row):
+                headings += 1
+                is_header = len(row.cells) >= 6
                 continue
             frame, box = _parse(row)
             rows[frame].append(box)
             if len(rows[frame]) > MAX_BOXES:
                 raise row.error(f"frame {frame} has more than {MAX_BOXES} boxes. Keep the best.")
-        if not rows and path.stat().st_size > 200:
+        if headings and not (rows or is_header):
             raise InputError(f"{path}: holds no boxes. Its rows must be {_COLUMNS}.")
         # Sorted, so that the order of the file's rows cannot change the tracks.
         self._boxes = {frame: np.array(sorted(boxes)) for frame, boxes in rows.items()}
@@ -37,6 +41,9 @@ class RecordedBoxes:
 
     def at(self, time: float) -> Boxes:
         return self._boxes.get(round(time * self.fps) + 1, no_boxes())
+
+    def for_frame(self, frame: Frame) -> Boxes:
+        return self.at(frame.time)
 
     def times(self, duration: float) -> Iterator[float]:
         """The time of each frame. Frames without rows count: nobody was detected in them."""

@@ -102,7 +102,9 @@ class OpenVinoYolo:
         graph = core.read_model(self._model.xml)
         graph.reshape([1, 3, size[1], size[0]])
         steps = openvino.preprocess.PrePostProcessor(graph)
-        steps.input().tensor().set_element_type(openvino.Type.u8).set_layout(openvino.Layout("NHWC"))
+        steps.input().tensor().set_element_type(openvino.Type.u8).set_layout(
+            openvino.Layout("NHWC")
+        )
         steps.input().model().set_layout(openvino.Layout("NCHW"))
         steps.input().preprocess().convert_element_type(openvino.Type.f32)
         steps.input().preprocess().reverse_channels().scale(255.0)

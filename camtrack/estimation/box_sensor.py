@@ -17,11 +17,11 @@ from camtrack.geometry.camera import Camera
 
 # Standard deviations of column, bottom and top, as shares of the person's height. The top is
 # loose: people differ in height, and calibrations are poor off the ground.
-COLUMN_NOISE = 0.04
-BOTTOM_NOISE = 0.045
-TOP_NOISE = 0.09
+COLUMN_NOISE = 0.045
+BOTTOM_NOISE = 0.05
+TOP_NOISE = 0.11
 # The heavy tails: a box may be sloppy all round, or end where something hides the legs.
-SLOPPY_SHARE = 0.1
+SLOPPY_SHARE = 0.05
 SLOPPY_SCALE = 2.2
 LEGLESS_SHARE = 0.03
 LEGLESS_SHARE_BEHIND_SOMEONE = 0.4
@@ -32,10 +32,10 @@ CUT_MARGIN = 0.012
 CUT_NOISE = 0.25
 CUT_SIDE_SCALE = 1.8
 # False boxes per unit of column, bottom and top, each in person heights. Weak boxes have more.
-CLUTTER = 0.5
+CLUTTER = 1.8
 WEAK_CLUTTER = 6.0
 SURE_SCORE = 0.7
-BIRTH_SCORE = 0.4
+BIRTH_SCORE = 0.5
 
 _GATE = 16.0
 _PIXEL_NOISE = 1.0
@@ -69,7 +69,9 @@ class BoxScan:
         has_area = (edges[:, 2:] - edges[:, :2] >= 1).all(1)
         self._edges, self._scores = edges[has_area], boxes[has_area, 4]
         margin = CUT_MARGIN * self._frame[1]
-        self._cut = np.hstack([self._edges[:, :2] < margin, self._edges[:, 2:] > self._frame - margin])
+        self._cut = np.hstack(
+            [self._edges[:, :2] < margin, self._edges[:, 2:] > self._frame - margin]
+        )
         weakness = np.maximum(1 - self._scores / SURE_SCORE, 0)
         self._clutter = CLUTTER * (1 + WEAK_CLUTTER * weakness)
 
@@ -140,7 +142,9 @@ class BoxScan:
         left, _, right, bottom = self._edges[detections].T
         return self._camera.to_ground(np.column_stack([(left + right) / 2, bottom]))
 
-    def _nearby(self, shapes: Silhouettes, covariances: Floats, visible: Flags) -> tuple[Ints, Ints]:
+    def _nearby(
+        self, shapes: Silhouettes, covariances: Floats, visible: Flags
+    ) -> tuple[Ints, Ints]:
         """The pairs whose boxes could touch, given how unsure each track's column is."""
         slope = shapes.slopes[:, 0]
         slack = 3 * np.sqrt((slope * apply(covariances, slope)).sum(1))

@@ -7,11 +7,11 @@ from camtrack.arrays import Floats
 from camtrack.geometry.body import Silhouettes
 from camtrack.geometry.views import SMALLEST_PERSON
 
-IN_THE_OPEN = 0.9
-WHEN_HIDDEN = 0.1
+IN_THE_OPEN = 0.93
+WHEN_HIDDEN = 0.15
 # Detection falls from the first share to the second: of the box hidden, or outside the frame.
-HIDDEN_FROM = 0.2
-HIDDEN_TO = 0.8
+HIDDEN_FROM = 0.35
+HIDDEN_TO = 0.95
 OUTSIDE_FROM = 0.25
 OUTSIDE_TO = 0.9
 FULL_SIZE = 0.1
@@ -22,7 +22,9 @@ _LEGS = 0.25
 _FAINTEST = 0.02
 
 
-def hidden_shares(shapes: Silhouettes, distance: Floats, existence: Floats) -> tuple[Floats, Floats]:
+def hidden_shares(
+    shapes: Silhouettes, distance: Floats, existence: Floats
+) -> tuple[Floats, Floats]:
     """The share of each box, and of its lowest part, that nearer people cover."""
     left, top, right, bottom = shapes.boxes.T
     blocks = expit((distance[:, None] - distance) / _DEPTH_BLUR) * (existence * shapes.in_front)

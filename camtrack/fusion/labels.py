@@ -53,9 +53,7 @@ class WeightedLabelGraph:
             self._last_shown[ids[person]] = (time, states[0][person], states[1][person])
         return [ids[person] for person in range(len(people))]
 
-    def _update_edges(
-        self, people: list[list[Label]], elapsed: float
-    ) -> dict[Label, list[Label]]:
+    def _update_edges(self, people: list[list[Label]], elapsed: float) -> dict[Label, list[Label]]:
         """Lighten the edges within each person, and weigh down those between two people."""
         person_of = {label: person for person, labels in enumerate(people) for label in labels}
         for (a, b), weight in list(self._weights.items()):

@@ -21,7 +21,9 @@ class Fusion:
     def step(self, time: float, reports: Sequence[Report]) -> list[Track]:
         tracklets, witnesses = self._by_label(time, reports)
         groups = self._association.groups(tracklets)
-        means, covariances = fuse_groups(self._rule, (tracklets.means, tracklets.covariances), groups)
+        means, covariances = fuse_groups(
+            self._rule, (tracklets.means, tracklets.covariances), groups
+        )
         people = [[tracklets.labels[row] for row in group] for group in groups]
         ids = self._labels.assign(time, people, (means, covariances))
         tracks = []
@@ -32,7 +34,9 @@ class Fusion:
             tracks.append(Track(id_, x, y, vx, vy, var_x, cov_xy, var_y, cameras))
         return sorted(tracks, key=lambda track: track.id)
 
-    def _by_label(self, time: float, reports: Sequence[Report]) -> tuple[Tracklets, list[list[str]]]:
+    def _by_label(
+        self, time: float, reports: Sequence[Report]
+    ) -> tuple[Tracklets, list[list[str]]]:
         """Join the reports that share a label, as their trackers already agree on them.
 
         Also gives the cameras that detected each.

@@ -88,16 +88,23 @@ class WindowAssociation:
                 (means[known], covariances[known]),
                 *self._motion.over(later - past.time),
             )
-            paths.positions[:, age], paths.covariances[:, age] = means[:, :2], covariances[:, :2, :2]
+            paths.positions[:, age], paths.covariances[:, age] = (
+                means[:, :2],
+                covariances[:, :2, :2],
+            )
             later = past.time
         paths.covariances += SLACK**2 * np.eye(2)
         return paths
 
-    def _associate(self, paths: _Paths, sources: dict[frozenset[str], list[int]]) -> list[list[int]]:
+    def _associate(
+        self, paths: _Paths, sources: dict[frozenset[str], list[int]]
+    ) -> list[list[int]]:
         """Source by source, assign its tracks to the people so far; the rest are new people."""
         groups: dict[int, list[int]] = {}
         cameras_of: dict[int, frozenset[str]] = {}
-        for cameras in sorted(sources, key=lambda cameras: (-len(sources[cameras]), sorted(cameras))):
+        for cameras in sorted(
+            sources, key=lambda cameras: (-len(sources[cameras]), sorted(cameras))
+        ):
             rows = sources[cameras]
             leaders = [leader for leader in groups if cameras_of[leader].isdisjoint(cameras)]
             chosen_leaders, chosen_rows = best_pairs(_gains(paths, leaders, rows))

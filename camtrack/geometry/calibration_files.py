@@ -21,7 +21,9 @@ _EPFL_HEADINGS = {
     "head plane homography": "headhomography",
     "head plane height": "headline",
 }
-_KEYED = re.compile(r"^\s*(%YAML|\"?\w+\"?\s*:\s*[-\[\d!])|^\s*\w+:\s*\n\s*(-\s|\w+:)", re.MULTILINE)
+_KEYED = re.compile(
+    r"^\s*(%YAML|\"?\w+\"?\s*:\s*[-\[\d!])|^\s*\w+:\s*\n\s*(-\s|\w+:)", re.MULTILINE
+)
 EPFL_SIZE = (360, 288)
 BARE_MATRIX = ""
 
@@ -136,7 +138,9 @@ def _from_rows(path: Path, text: str) -> dict[int, dict[str, Any]]:
         if not cells or is_title:
             continue
         if words:
-            raise InputError(f"{path}, line {number}: {words[0][:40]!r} is not a number. Correct it.")
+            raise InputError(
+                f"{path}, line {number}: {words[0][:40]!r} is not a number. Correct it."
+            )
         values = cameras.setdefault(camera, {})
         values.setdefault(entry, []).append(cells)
         if entry in ("headline", "headhomography"):  # only EPFL's files have these

@@ -22,7 +22,9 @@ def camera_from_homography(
     ground = ground * np.sign(ground[2] @ bottom_centre)
     plane = np.linalg.inv(ground)
     vertical = _vertical_of_square_pixels(plane, size)
-    plane, vertical = (part / np.linalg.norm([*plane[2, :2], vertical[2]]) for part in (plane, vertical))
+    plane, vertical = (
+        part / np.linalg.norm([*plane[2, :2], vertical[2]]) for part in (plane, vertical)
+    )
 
     feet = pixel_grid(size, 12, 12).reshape(-1, 2)
     floor = np.column_stack([feet, np.ones(len(feet))]) @ ground.T

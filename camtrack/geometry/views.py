@@ -26,9 +26,8 @@ def ground_view(camera: Camera, smallest_person: float = SMALLEST_PERSON) -> Bas
     for height in (0.0, min(_WAIST, camera.position[2] / 2)):
         drop = camera.position[2] - height
         depth = drop / np.maximum(-rays[:, 2], drop / limit)
-        outline = camera.position[:2] + depth[:, None] * rays[:, :2]
-        parts.append(shapely.MultiPoint(outline).convex_hull)
-    return shapely.union_all(parts)
+        parts.append(camera.position[:2] + depth[:, None] * rays[:, :2])
+    return shapely.MultiPoint(np.concatenate(parts)).convex_hull
 
 
 def _depth_of_person(camera: Camera, share_of_picture: float) -> float:

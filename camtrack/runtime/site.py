@@ -19,11 +19,11 @@ from pydantic import (
 from camtrack.errors import InputError
 from camtrack.files.tables import parse_number
 from camtrack.files.yaml_text import KeyPath
+from camtrack.outputs.tracks_csv import CAMERA_SEPARATOR
 from camtrack.video.frames import MAX_SIDE
 
 SITE_FORMAT = 1
 MAX_CAMERAS = 1024
-CAMERA_SEPARATOR = ";"
 _METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 
 
@@ -113,7 +113,7 @@ class MapSection(Section):
 class DetectorSection(Section):
     kind: Annotated[Literal["yolo", "motion"], _AnyCase] = "yolo"
     weights: SitePath | None = None
-    confidence: float = Field(0.2, gt=0, lt=1)
+    confidence: float = Field(0.15, gt=0, lt=1)
     size: int | None = Field(None, ge=96, le=4096)
     device: Annotated[str, _AnyCase] = "auto"
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import shapely
-from shapely.geometry.base import BaseGeometry
 
 from camtrack.detection.boxes import Boxes
 from camtrack.estimation.box_sensor import BoxSensor
@@ -11,6 +10,7 @@ from camtrack.estimation.motion import DampedVelocity
 from camtrack.fusion.rules import RULES
 from camtrack.fusion.stage import Fusion
 from camtrack.geometry.views import overlapping
+from camtrack.runtime.area import Area
 from camtrack.runtime.cameras import SiteCamera
 from camtrack.runtime.network import LocalNetwork
 from camtrack.runtime.site import Site
@@ -28,7 +28,6 @@ _ROUNDS_WITH_MISSING_LINKS = 10
 class SiteTracker:
     def __init__(self, site: Site, cameras: Sequence[SiteCamera], stopwatch: Stopwatch) -> None:
         self.area = _area(site, cameras)
-        shapely.prepare(self.area)
         self._stopwatch = stopwatch
         self._sensors = {camera.name: BoxSensor(camera.model) for camera in cameras}
         motion = DampedVelocity()
@@ -53,21 +52,19 @@ class SiteTracker:
             scans = {name: self._sensors[name].scan(found) for name, found in boxes.items()}
             reports = self._network.step(time, scans)
         with self._stopwatch.timing("fuse"):
-            tracks = self._fusion.step(time, reports)
-            inside = shapely.intersects_xy(self.area, [t.x for t in tracks], [t.y for t in tracks])
-        return Snapshot(time, tuple(t for t, shown in zip(tracks, inside, strict=True) if shown))
+            return Snapshot(time, self.area.people_inside(self._fusion.step(time, reports)))
 
 
-def _area(site: Site, cameras: Sequence[SiteCamera]) -> BaseGeometry:
+def _area(site: Site, cameras: Sequence[SiteCamera]) -> Area:
     seen = shapely.union_all([camera.view for camera in cameras])
     if site.area is None:
-        return seen
-    area = shapely.Polygon(site.area)
-    if not area.intersects(seen):
+        return Area(seen, drawn=False)
+    outline = shapely.Polygon(site.area)
+    if not outline.intersects(seen):
         raise site.error(
             ("area",), "no camera sees any of it. Give it in metres, on the calibrations' axes."
         )
-    return area
+    return Area(outline, drawn=True)
 
 
 def _neighbours(site: Site, overlaps: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:

@@ -17,13 +17,13 @@ from camtrack.tracking.local import LocalFilter, Proposals, Step
 from camtrack.tracking.terms import Terms
 from camtrack.tracking.tracks import Tracks
 
-BEFORE=2
-AFTER=1
 
 class Emtic:
     """Holds the tracks within its reach, under the same labels as its neighbours."""
 
-    def __init__(self, camera: str, motion: DampedVelocity, reach: BaseGeometry, rounds: int) -> None:
+    def __init__(
+        self, camera: str, motion: DampedVelocity, reach: BaseGeometry, rounds: int
+    ) -> None:
         self._local = LocalFilter(camera, motion)
         self._reach = reach
         self._rounds = rounds
@@ -36,16 +36,15 @@ class Emtic:
         pooled = _pooled([local.tracks, *heard.values()])
         local.tracks = pooled[self._within_reach(pooled.means)]
 
-        total = Terms.nothing(0)
-        for _ in range(BEFORE):
-            total = yield from self._associate_and_agree(total)
+        total = yield from self._associate_and_agree(Terms.nothing(0))
 
         proposals = local.propose()
         heard = yield proposals
         births = agree_on_births([proposals, *heard.values()])
         local.adopt(self._reachable(births))
-        for _ in range(AFTER):
-            total = yield from self._associate_and_agree(total)
+
+        # Again, now against what the other cameras saw, and with the newborns.
+        total = yield from self._associate_and_agree(total)
         return local.finish(total)
 
     def _associate_and_agree(self, total: Terms) -> Generator[Any, Mapping[str, Any], Terms]:

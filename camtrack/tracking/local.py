@@ -11,10 +11,12 @@ from camtrack.estimation.motion import DampedVelocity
 from camtrack.estimation.reports import Label, Report
 from camtrack.estimation.sensor import GroundPoints, Scan
 from camtrack.tracking.terms import Terms, jpda_terms
-from camtrack.tracking.tracks import Tracks
+from camtrack.tracking.tracks import REPORT_UNSEEN, Tracks
 
-FRESH_LOOK = 0.25
-"""Seconds. A detector errs alike on frames closer than this, so they share one vote."""
+# A detector errs alike on frames that follow closely, so those share one vote. These are the
+# seconds after which a frame is a fresh look at where someone is, and at whether they are there.
+FRESH_POSITION = 0.2
+FRESH_EVIDENCE = 0.4
 UNEXPLAINED = 0.5
 
 Step = Generator[Any, Mapping[str, Any], Report]
@@ -45,7 +47,7 @@ class LocalFilter:
         self.own = Terms.nothing(0)
         self._scan: Scan | None = None
         self._time = self._scan_time = -np.inf
-        self._vote = 1.0
+        self._since_last_scan = np.inf
         self._unexplained: Floats = np.empty(0)
         self._detected: set[Label] = set()
 
@@ -55,7 +57,7 @@ class LocalFilter:
         self._time, self._scan = time, scan
         self.own = Terms.nothing(0)
         if scan is not None:
-            self._vote = min(1.0, (time - self._scan_time) / FRESH_LOOK)
+            self._since_last_scan = time - self._scan_time
             self._scan_time = time
 
     def associate(self, total: Terms) -> None:
@@ -65,16 +67,21 @@ class LocalFilter:
         if self._scan is None:
             return
         prior = self.tracks.belief(Terms(total.values - self.own.values))
-        self.own, self._unexplained = jpda_terms(self._scan, prior, self.tracks.belief(total))
+        terms, self._unexplained = jpda_terms(self._scan, prior, self.tracks.belief(total))
         is_newborn = np.array([label.born == self._time for label in self.tracks.labels], bool)
-        self.own.evidence[~is_newborn] *= self._vote
+        waited = np.where(is_newborn, np.inf, self._since_last_scan)
+        self.own = terms.discounted(
+            np.minimum(waited / FRESH_POSITION, 1), np.minimum(waited / FRESH_EVIDENCE, 1)
+        )
 
     def propose(self) -> Proposals:
         places = GroundPoints(np.empty((0, 2)), np.empty((0, 2, 2)))
         unexplained = np.flatnonzero(self._unexplained > UNEXPLAINED)
         if self._scan is not None and len(unexplained):
             places = self._scan.newcomers(unexplained)
-        return Proposals([Label(self._time, self.camera, n) for n in range(len(places.means))], places)
+        return Proposals(
+            [Label(self._time, self.camera, n) for n in range(len(places.means))], places
+        )
 
     def adopt(self, proposals: Proposals) -> None:
         if proposals.labels:
@@ -85,7 +92,7 @@ class LocalFilter:
         if self._scan is not None:
             hits = np.flatnonzero(self.own.detections > 0.5)
             self._detected = {self.tracks.labels[row] for row in hits}
-        elif self._time - self._scan_time > 1.0:  # the camera has ended or is down
+        elif self._time - self._scan_time > REPORT_UNSEEN:  # the camera has ended
             self._detected = set()
         self.tracks = self.tracks.updated(self._time, total).survivors(self._time)
         shown = self.tracks.confirmed(self._time)

@@ -47,6 +47,12 @@ class Terms:
         """The expected number of detections that the track made."""
         return self.values[:, 7]
 
+    def discounted(self, position: Floats, evidence: Floats) -> "Terms":
+        """The terms with each track's information, and its evidence, scaled down."""
+        return Terms(
+            self.values * np.column_stack([*[position] * 6, evidence, np.ones_like(evidence)])
+        )
+
     def padded(self, tracks: int) -> "Terms":
         return Terms(np.concatenate([self.values, Terms.nothing(tracks - len(self.values)).values]))
 

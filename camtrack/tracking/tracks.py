@@ -16,13 +16,13 @@ from camtrack.tracking.terms import Belief, Terms
 BIRTH_LOG_ODDS = -4.0
 BIRTH_INFLATION = 3.0
 """A newborn's prior is this much wider than its boxes, as they are about to be counted again."""
-REPORT_LOG_ODDS = 0.5
+REPORT_LOG_ODDS = 1.0
 DEATH_LOG_ODDS = -4.0
 LIFETIME = 20.0
 """Seconds for which a person stays, on average."""
 REPORT_UNSEEN = 1.2
 KEEP_UNSEEN = 3.0
-PERSONAL_SPACE = 0.2
+PERSONAL_SPACE = 0.18
 """Metres. Two tracks this close are one person."""
 
 _SUREST = 12.0
@@ -50,7 +50,9 @@ class Tracks:
         means[:, :2] = places.means
         covariances = np.tile(np.eye(STATE_SIZE) * motion.speed_variance, (count, 1, 1))
         covariances[:, :2, :2] = BIRTH_INFLATION * places.covariances
-        return Tracks(labels, means, covariances, np.full(count, BIRTH_LOG_ODDS), np.full(count, time))
+        return Tracks(
+            labels, means, covariances, np.full(count, BIRTH_LOG_ODDS), np.full(count, time)
+        )
 
     @staticmethod
     def joined(parts: Sequence["Tracks"]) -> "Tracks":

@@ -1,6 +1,5 @@
 """Single pictures on disk."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,7 @@ def read_picture(path: Path) -> Image:
     """The picture upright, and on white where it is transparent."""
     require_file(path)
     try:
-        with warnings.catch_warnings(action="ignore"), Pillow.open(path) as file:
+        with Pillow.open(path) as file:
             check_size(path, file.size)
             picture = ImageOps.exif_transpose(file)
             if picture.mode.startswith("I"):  # 16-bit grey, which Pillow would clip
@@ -26,7 +25,9 @@ def read_picture(path: Path) -> Image:
                 paper = Pillow.new("RGBA", picture.size, "white")
                 picture = Pillow.alpha_composite(paper, picture.convert("RGBA"))
             return np.ascontiguousarray(np.asarray(picture.convert("RGB"))[..., ::-1])
-    except (OSError, ValueError, SyntaxError, Pillow.DecompressionBombError):
+    except InputError:
+        raise
+    except Exception:  # each decoder fails in its own way, and ultralytics patches in more
         raise InputError(f"{path}: cannot be read as a picture. Save it as PNG or JPEG.") from None
 
 

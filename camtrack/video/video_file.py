@@ -16,9 +16,18 @@ from camtrack.files.text import require_file
 from camtrack.video.frames import Frame, check_size
 
 _USUAL_RATE = 25
+_CLOCK_RESET = 1.0
+"""Seconds. A clock that goes back further has begun again, as in joined recordings."""
 _QUARTER_TURNS = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_CLOCKWISE}
 # FFmpeg would draw these text files as pictures, or follow them to other files.
 _NOT_FOOTAGE = {"tty", "hls", "concat"}
+
+
+def _timestamp(frame: av.VideoFrame, container: InputContainer) -> float | None:
+    # AVI stores no display times, and FFmpeg's guesses are out of order around B-frames.
+    ticks = frame.dts if container.format.name == "avi" else frame.pts
+    unit = container.streams.video[0].time_base
+    return None if ticks is None or unit is None else float(ticks * unit)
 
 
 class VideoFile:
@@ -42,16 +51,20 @@ class VideoFile:
     def frames(self) -> Iterator[Frame]:
         self._damaged = 0
         reformatter = VideoReformatter()
-        origin, time = None, -self._period
+        origin, time, previous = None, -self._period, None
         with self._open() as container:
             for frame in self._decode(container):
-                if frame.time is None:
+                stamp = _timestamp(frame, container)
+                if stamp is None or stamp == previous:
                     time += self._period
-                elif origin is not None and frame.time - origin > time:
-                    time = frame.time - origin
-                else:  # the first frame, or a clock that stood still or went back
+                elif origin is None or stamp - origin < time - _CLOCK_RESET:
                     time += self._period
-                    origin = frame.time - time
+                    origin = stamp - time
+                elif stamp - origin > time:
+                    time = stamp - origin
+                else:
+                    continue  # a stray frame, whose time has passed
+                previous = stamp
                 yield Frame(time, self._picture(frame, reformatter))
         self._report_damage(time)
 

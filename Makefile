@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: all weights demo test lint bench results
+
+all: weights
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "camtrack needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --editable '.[dev]'
+	@# opencv-python needs libGL, which servers often lack; the headless build does not.
+	$(BIN)/python -c 'import cv2' 2>/dev/null || $(BIN)/pip install --force-reinstall --no-deps opencv-python-headless
+	touch $@
+
+weights: .venv/installed
+	@$(BIN)/python scripts/fetch_weights.py
+
+demo: weights
+	$(BIN)/camtrack demo --force
+
+test: weights
+	$(BIN)/pytest
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: weights
+	$(BIN)/python benchmarks/speed.py
+
+results: weights
+	$(BIN)/python benchmarks/accuracy.py

@@ -1,0 +1,54 @@
+"""The `camtrack` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from camtrack import __version__
+from camtrack.cli.demo import demo
+from camtrack.cli.evaluate import evaluate
+from camtrack.cli.run import run
+from camtrack.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(demo)
+app.command()(run)
+app.command("eval")(evaluate)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"camtrack {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Follow people across a network of cameras: one id per person on a site map."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="camtrack")
+    except InputError as error:
+        _fail(str(error), 2)
+    except OSError as error:  # a full disk, say
+        _fail(f"{error.filename or 'cannot write the results'}: {error.strerror or error}.", 1)
+    except ImportError as error:
+        if "libGL" not in str(error) and "libg" not in str(error):
+            raise
+        _fail(
+            f"OpenCV lacks a system library ({error}). Install libgl1 and libglib2.0-0, "
+            "or run `pip install --force-reinstall --no-deps opencv-python-headless`.",
+            1,
+        )
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)

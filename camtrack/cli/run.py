@@ -1,0 +1,33 @@
+"""`camtrack run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from camtrack.errors import InputError
+
+
+def run(
+    site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a key, like tracker.kind=jpda."),
+    ] = None,
+    overlay: Annotated[bool, typer.Option("--overlay", help="Also write overlay.mp4.")] = False,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Stop after this many seconds of footage.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace earlier results.")] = False,
+) -> None:
+    """Track the people of a site, and write tracks.csv, summary.json and map.png."""
+    if duration is not None and not duration > 0:
+        raise InputError(f"--duration {duration:g}: give a positive number of seconds.")
+    from camtrack.cli.progress import track_site
+    from camtrack.runtime.results import refuse_overwrite
+    from camtrack.runtime.site_file import load_site
+
+    loaded = load_site(site, overrides or ())
+    refuse_overwrite(out, force)
+    track_site(loaded, out, overlay=overlay, duration=duration)

@@ -1,0 +1,1 @@
+"""A courtyard with four cameras, rendered to video files."""

@@ -1,0 +1,81 @@
+"""People who come in by a door, stroll, pause, avoid one another and leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.evaluation.demo.courtyard import DEPTH, DOORS, WIDTH
+
+_ARRIVAL_GAP = 2.2
+_STOPS = 2
+_REACTION = 0.5
+_ELBOW_ROOM = 1.3
+
+
+@dataclass
+class Walker:
+    id: int
+    height: float
+    position: Floats
+    velocity: Floats
+    goals: list[Floats]
+    pace: float
+    pause: float
+    """Seconds for which the walker will stand at the next goal."""
+    heading: float = 0.0
+    walked: float = 0.0
+
+
+class Crowd:
+    def __init__(self, people: int, seed: int) -> None:
+        self._random = np.random.default_rng(seed)
+        self._people = people
+        self._arrived = 0
+        self._time = 0.0
+        self.walkers: list[Walker] = []
+
+    def advance(self, seconds: float) -> None:
+        self._time += seconds
+        if self._arrived < self._people and self._time > 0.5 + _ARRIVAL_GAP * self._arrived:
+            self._arrived += 1
+            self.walkers.append(self._newcomer(self._arrived))
+        for walker in self.walkers:
+            self._walk(walker, seconds)
+        self.walkers = [walker for walker in self.walkers if walker.goals]
+
+    def _newcomer(self, id_: int) -> Walker:
+        random = self._random
+        stops = [random.uniform([1.5, 1.5], [WIDTH - 1.5, DEPTH - 1.5]) for _ in range(_STOPS)]
+        way_in, way_out = DOORS[id_ % len(DOORS)], DOORS[random.integers(len(DOORS))]
+        return Walker(
+            id=id_,
+            height=random.uniform(1.6, 1.88),
+            position=way_in.copy(),
+            velocity=np.zeros(2),
+            goals=[*stops, way_out],
+            pace=random.uniform(0.9, 1.35),
+            pause=random.uniform(0, 2.5),
+        )
+
+    def _walk(self, walker: Walker, seconds: float) -> None:
+        to_goal = walker.goals[0] - walker.position
+        distance = float(np.linalg.norm(to_goal))
+        wanted = to_goal / distance * walker.pace
+        if distance < 0.4:
+            wanted = np.zeros(2)
+            walker.pause -= seconds
+            if walker.pause <= 0:
+                walker.goals.pop(0)
+        for other in self.walkers:
+            away = walker.position - other.position
+            gap = float(np.linalg.norm(away))
+            if 0 < gap < _ELBOW_ROOM:  # step back, and to the right
+                sidestep = np.array([-away[1], away[0]])
+                wanted = wanted + 1.6 * (_ELBOW_ROOM - gap) * (away + 0.6 * sidestep) / gap
+        walker.velocity += (wanted - walker.velocity) * seconds / _REACTION
+        walker.position = walker.position + walker.velocity * seconds
+        speed = float(np.linalg.norm(walker.velocity))
+        walker.walked += speed * seconds
+        if speed > 0.15:
+            walker.heading = float(np.arctan2(walker.velocity[1], walker.velocity[0]))

@@ -1,0 +1,33 @@
+"""Truth and track files: who stood where at each time."""
+
+from pathlib import Path
+
+from camtrack.errors import InputError
+from camtrack.files.tables import read_rows
+
+Positions = dict[float, dict[str, tuple[float, float]]]
+
+_COLUMNS = ("time", "id", "x", "y")
+_MAX_TITLE_ROWS = 10
+
+
+def read_positions(path: Path) -> Positions:
+    """A row with an empty id marks an instant at which nobody was there."""
+    rows = read_rows(path)
+    for _, row in zip(range(_MAX_TITLE_ROWS), rows, strict=False):
+        names = [cell.lower() for cell in row.cells]
+        if set(_COLUMNS) <= set(names):
+            break
+    else:
+        raise InputError(f"{path}, line 1: needs a header with the columns {', '.join(_COLUMNS)}.")
+    time, id_, x, y = map(names.index, _COLUMNS)
+    positions: Positions = {}
+    for row in rows:
+        if any(row.cells[len(names) :]):
+            raise row.error("has more columns than the header. Check for decimal commas.")
+        people = positions.setdefault(row.number(time, "time"), {})
+        if row.text(id_) in people:
+            raise row.error(f"id {row.text(id_)} stands twice at {row.text(time)} s. Remove one.")
+        if row.text(id_):
+            people[row.text(id_)] = (row.number(x, "x"), row.number(y, "y"))
+    return positions

@@ -1,0 +1,102 @@
+"""overlay.mp4: the camera grid beside the site map."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from camtrack.arrays import Floats, Image, Size
+from camtrack.outputs import drawing
+from camtrack.outputs.drawing import MUTED
+from camtrack.outputs.paths import Paths
+from camtrack.outputs.site_map import Scene, SiteMap
+from camtrack.outputs.tiles import Tile
+from camtrack.snapshot import Snapshot
+from camtrack.video.writer import VideoWriter
+
+TRAIL_SECONDS = 4.0
+_GRID = (1120, 720)
+_GAP = 6
+_HEADER = 38
+_SHORTEST_FRAME = 1 / 61
+_STALE_SECONDS = 2.0
+
+
+class Overlay:
+    def __init__(self, path: Path, scene: Scene) -> None:
+        columns, rows, cell = _layout([camera.size for camera in scene.cameras.values()])
+        self._tiles = {name: Tile(name, camera, cell) for name, camera in scene.cameras.items()}
+        self._places = {}
+        for index, (name, tile) in enumerate(self._tiles.items()):
+            row, column = divmod(index, columns)
+            left = _GAP + column * (cell[0] + _GAP) + (cell[0] - tile.size[0]) // 2
+            top = _HEADER + row * (cell[1] + _GAP) + (cell[1] - tile.size[1]) // 2
+            self._places[name] = (left, top)
+
+        bounds = scene.bounds()
+        extent = bounds[1] - bounds[0]
+        map_height = max(rows * (cell[1] + _GAP) - _GAP, 400)
+        map_width = int(np.clip(map_height * extent[0] / extent[1], 360, 760))
+        self._map = SiteMap(scene, bounds, (map_width, map_height))
+        self._map_place = (_GAP + columns * (cell[0] + _GAP), _HEADER)
+        width, height = self._map_place[0] + map_width + _GAP, _HEADER + map_height + _GAP
+        size = (width + width % 2, height + height % 2)
+
+        self._canvas = drawing.blank(*size)
+        drawing.text(self._canvas, scene.name[:50], (_GAP, _HEADER / 2), 18, anchor=(0, 0.5))
+        self._trails = Paths(TRAIL_SECONDS)
+        self._latest: dict[str, tuple[float, float]] = {}
+        self._start: float | None = None
+        self._written = -math.inf
+        self._writer = VideoWriter(path, size)
+        for name, tile in self._tiles.items():
+            _paste(self._canvas, tile.without_signal(), self._places[name])
+
+    def add(self, snapshot: Snapshot, frames: Mapping[str, tuple[Image | None, Floats]]) -> None:
+        """`frames` holds the picture, if any, and the boxes of the cameras that have a new one."""
+        time = snapshot.time
+        self._start = time if self._start is None else self._start
+        self._trails.add(snapshot)
+        for name, (image, boxes) in frames.items():
+            tile = self._tiles[name].draw(image, boxes, snapshot.tracks)
+            _paste(self._canvas, tile, self._places[name])
+            self._latest[name] = (time, time - self._latest.get(name, (time, 0))[0])
+        for name, (then, period) in list(self._latest.items()):
+            if time - then > max(_STALE_SECONDS, 3 * period):
+                _paste(self._canvas, self._tiles[name].without_signal(), self._places[name])
+                del self._latest[name]
+        if time - self._written >= _SHORTEST_FRAME:
+            self._written = time
+            self._writer.write(time - self._start, self._finished(snapshot))
+
+    def close(self) -> None:
+        self._writer.close()
+
+    def _finished(self, snapshot: Snapshot) -> Image:
+        frame = self._canvas.copy()
+        trails = dict(self._trails.pieces())
+        _paste(frame, self._map.with_people(snapshot.tracks, trails), self._map_place)
+        count = len(snapshot.tracks)
+        caption = f"{count} {'person' if count == 1 else 'people'}     {snapshot.time:.1f} s"
+        drawing.text(
+            frame, caption, (frame.shape[1] - _GAP, _HEADER / 2), 16, MUTED, anchor=(1, 0.5)
+        )
+        return frame
+
+
+def _layout(sizes: list[Size]) -> tuple[int, int, Size]:
+    """The columns, rows and cell size at which the tiles are largest."""
+    aspect = float(np.median([width / height for width, height in sizes]))
+
+    def cell_width(columns: int) -> float:
+        return min(_GRID[0] / columns, _GRID[1] / math.ceil(len(sizes) / columns) * aspect)
+
+    columns = max(range(1, len(sizes) + 1), key=cell_width)
+    width = min(cell_width(columns), 2 * max(width for width, _ in sizes))
+    return columns, math.ceil(len(sizes) / columns), (int(width), max(1, int(width / aspect)))
+
+
+def _paste(canvas: Image, image: Image, place: tuple[int, int]) -> None:
+    left, top = place
+    canvas[top : top + image.shape[0], left : left + image.shape[1]] = image

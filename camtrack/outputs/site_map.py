@@ -1,0 +1,168 @@
+"""The site from above: floor, area, cameras, and people's paths."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from camtrack.arrays import Floats, Image, Size
+from camtrack.geometry.camera import Camera
+from camtrack.geometry.views import ground_view, outlines
+from camtrack.outputs import drawing
+from camtrack.outputs.drawing import BACKDROP, MUTED, WHITE, person_colour
+from camtrack.outputs.floor import Floor, Plan, Viewport
+from camtrack.snapshot import Track
+
+_CLEARLY_SEEN = 0.2
+"""Without an area, the map shows where people are at least this share of a picture's height."""
+_MARGIN = 0.05
+_MOST_LABELS = 80
+
+
+@dataclass(frozen=True)
+class Scene:
+    """All that stands still on a site."""
+
+    name: str
+    cameras: Mapping[str, Camera]
+    area: BaseGeometry | None
+    floor: Floor
+
+    def bounds(self, also: Sequence[Floats] = ()) -> Floats:
+        """The lowest and the highest corner of what a map should show."""
+        if self.area is not None:
+            shown = shapely.get_coordinates(self.area)
+        elif isinstance(self.floor, Plan):
+            shown = self.floor.corners
+        else:
+            views = [_near_view(camera) for camera in self.cameras.values()]
+            shown = shapely.get_coordinates(views)
+        # Cameras belong on the map, unless one is so far off that the rest would shrink.
+        span = np.ptp(shown, axis=0).max()
+        mounts = np.array([camera.position[:2] for camera in self.cameras.values()])
+        mounts = np.clip(mounts, shown.min(0) - span / 2, shown.max(0) + span / 2)
+        points = np.concatenate([shown, mounts, *also])
+        margin = _MARGIN * np.ptp(points, axis=0).max() + 0.2
+        return np.array([points.min(0) - margin, points.max(0) + margin])
+
+
+def _near_view(camera: Camera) -> BaseGeometry:
+    """What the camera sees clearly; for a high camera, what lies within four heights of it."""
+    around = shapely.Point(camera.position[:2]).buffer(4 * camera.position[2])
+    view = ground_view(camera)
+    near = view & (around | ground_view(camera, _CLEARLY_SEEN))
+    return view if near.is_empty else near
+
+
+class SiteMap:
+    def __init__(self, scene: Scene, bounds: Floats, size: Size) -> None:
+        scale = float((size / (bounds[1] - bounds[0])).min())
+        self._viewport = Viewport(bounds.mean(0), scale, size)
+        self._text_size = int(np.clip(max(size) / 60, 13, 20))
+        self._base = self._draw_base(scene)
+
+    def with_people(self, tracks: Sequence[Track], trails: Mapping[int, Floats]) -> Image:
+        image = self._base.copy()
+        for id_, trail in trails.items():
+            self._path(image, id_, trail)
+        for track in tracks:
+            self._marker(image, track.id, np.array([track.x, track.y]))
+        return image
+
+    def with_paths(self, paths: Sequence[tuple[int, Floats]]) -> Image:
+        image = self._base.copy()
+        for id_, path in paths:
+            self._path(image, id_, path)
+        ends = {id_: path[-1] for id_, path in paths}
+        for id_, end in list(ends.items())[-_MOST_LABELS:]:
+            self._marker(image, id_, end)
+        return image
+
+    def _path(self, image: Image, id_: int, path: Floats) -> None:
+        drawing.line(image, self._viewport.to_pixels(path), person_colour(id_), 2)
+
+    def _marker(self, image: Image, id_: int, position: Floats) -> None:
+        centre = self._viewport.to_pixels(position)
+        if (centre < 0).any() or (centre > self._viewport.size).any():
+            return
+        size = self._text_size - 1
+        radius = size * max(0.8, 0.36 * len(str(id_)))
+        drawing.disc(image, centre, radius + 1.5, BACKDROP)
+        drawing.disc(image, centre, radius, person_colour(id_))
+        drawing.text(image, str(id_), centre + 0.5, size, BACKDROP, anchor=(0.5, 0.5))
+
+    def _draw_base(self, scene: Scene) -> Image:
+        # Dimmed, so that bright paths stand out on any floor.
+        image = scene.floor.picture(self._viewport) * 0.5 + np.multiply(BACKDROP, 0.35)
+        base = image.astype(np.uint8)
+        if scene.area is not None:
+            inside = np.zeros_like(base)
+            for ring in self._rings([scene.area]):
+                drawing.polygon(inside, ring, (255, 255, 255))
+            base = (base * (0.6 + 0.4 * inside / 255)).astype(np.uint8)
+        lines = base.copy()
+        step = self._grid(lines)
+        base = cv2.addWeighted(base, 0.88, lines, 0.12, 0)
+        lines = base.copy()
+        for ring in self._rings(ground_view(camera) for camera in scene.cameras.values()):
+            drawing.line(lines, ring, (255, 214, 160), 1)
+        base = cv2.addWeighted(base, 0.55, lines, 0.45, 0)
+        for ring in self._rings([] if scene.area is None else [scene.area]):
+            drawing.line(base, ring, WHITE, 1)
+        self._cameras(base, scene.cameras)
+        self._scale_bar(base, step)
+        return base
+
+    def _rings(self, shapes: Iterable[BaseGeometry]) -> list[Floats]:
+        corners = self._viewport.to_ground(np.array([[-9, -9], np.add(self._viewport.size, 9)]))
+        window = shapely.box(*corners.min(0), *corners.max(0))
+        return [self._viewport.to_pixels(r) for shape in shapes for r in outlines(shape & window)]
+
+    def _grid(self, image: Image) -> float:
+        """Draw lines at round coordinates, and return their spacing in metres."""
+        least = 36 / self._viewport.pixels_per_metre
+        step = next(m * 10.0**e for e in range(12) for m in (1, 2, 5) if m * 10**e >= least)
+        corners = self._viewport.to_ground(np.array([[0, 0], self._viewport.size]))
+        low, high = corners.min(0), corners.max(0)
+        for axis in (0, 1):
+            for value in np.arange(np.ceil(low[axis] / step) * step, high[axis], step):
+                ends = np.array([low, high])
+                ends[:, axis] = value
+                drawing.line(image, self._viewport.to_pixels(ends), WHITE)
+        return step
+
+    def _cameras(self, image: Image, cameras: Mapping[str, Camera]) -> None:
+        size = self._text_size
+        taken: list[Floats] = []
+        for name, camera in cameras.items():
+            mount = self._viewport.to_pixels(camera.position[:2])
+            mount = np.clip(mount, size, np.subtract(self._viewport.size, size))
+            heading = camera.rays(np.divide(camera.size, 2))[:2] * [1, -1]
+            heading = heading / max(float(np.linalg.norm(heading)), 1e-9)
+            side = heading[::-1] * [0.55, -0.55]
+            wedge = np.array([[0, 0], heading + side, heading - side])
+            drawing.polygon(image, mount + 1.1 * size * wedge, (255, 214, 160))
+            drawing.disc(image, mount, size / 3, WHITE)
+            place = mount + np.array([0, -1.4 * size if heading[1] > 0 else 1.4 * size])
+            while any((np.abs(place - other) < [3 * size, 1.5 * size]).all() for other in taken):
+                place = place + np.array([0, 1.5 * size])
+            taken.append(place)
+            drawing.text(image, name[:24], place, size, anchor=(0.5, 0.5), fill=BACKDROP)
+
+    def _scale_bar(self, image: Image, metres: float) -> None:
+        width, height = self._viewport.size
+        half = metres * self._viewport.pixels_per_metre / 2
+        left, right, bottom = width / 2 - half, width / 2 + half, height - 8
+        ends = [[left, bottom - 4], [left, bottom], [right, bottom], [right, bottom - 4]]
+        drawing.line(image, np.array(ends), WHITE)
+        at = ((left + right) / 2, bottom - 3)
+        drawing.text(image, f"{metres:g} m", at, self._text_size, MUTED, anchor=(0.5, 1))
+
+
+def fitting_size(bounds: Floats, longest: int) -> Size:
+    extent = bounds[1] - bounds[0]
+    width, height = np.maximum(longest * extent / extent.max(), longest / 3)
+    return round(width), round(height)

@@ -1,0 +1,53 @@
+"""A camera's worker: decoding and detection, each on its own thread."""
+
+from collections.abc import Generator
+from contextlib import closing
+
+from camtrack.detection.boxes import Detector
+from camtrack.runtime.cameras import SiteCamera
+from camtrack.runtime.clock import Observation
+from camtrack.runtime.prefetch import prefetch
+from camtrack.runtime.stopwatch import Stopwatch
+from camtrack.video.frames import Footage, Frame
+
+_FRAMES_AHEAD = 2
+_BOXES_AHEAD = 16
+
+
+def observe(
+    camera: SiteCamera,
+    detector: Detector | None,
+    stopwatch: Stopwatch,
+    duration: float,
+    keep_images: bool,
+) -> Generator[Observation, None, None]:
+    """The camera's observations, on the site's time line. Recorded boxes last `duration`."""
+
+    def site_time(time: float) -> float:
+        return round(time + camera.time_offset, 6)
+
+    def from_footage(footage: Footage) -> Generator[Observation, None, None]:
+        assert detector is not None
+        with closing(prefetch(_decoded(footage, stopwatch), _FRAMES_AHEAD)) as frames:
+            for frame in frames:
+                with stopwatch.timing("detect"):
+                    boxes = detector(frame)
+                image = frame.image if keep_images else None
+                yield Observation(site_time(frame.time), camera.name, boxes, image)
+
+    if camera.footage:
+        depth = _FRAMES_AHEAD if keep_images else _BOXES_AHEAD
+        yield from prefetch(from_footage(camera.footage), depth)
+    elif camera.recorded:
+        for time in camera.recorded.times(duration):
+            yield Observation(site_time(time), camera.name, camera.recorded.at(time), None)
+
+
+def _decoded(footage: Footage, stopwatch: Stopwatch) -> Generator[Frame, None, None]:
+    frames = footage.frames()
+    while True:
+        with stopwatch.timing("decode"):
+            frame = next(frames, None)
+        if frame is None:
+            return
+        yield frame

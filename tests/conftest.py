@@ -1,0 +1,71 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from camtrack.detection.weights import DEFAULT_WEIGHTS, cache_folder
+from camtrack.evaluation.demo.site import render_site
+
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"In CI a skipped test is a failure. {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_downloads():
+    """A path that is no URL, so that no test can reach the real address."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CAMTRACK_WEIGHTS_URL", "no-download")
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("CAMTRACK_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("the real cases are absent: set CAMTRACK_TEST_DATA to their folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def weights():
+    path = cache_folder() / DEFAULT_WEIGHTS
+    if not path.is_file():
+        pytest.skip("the YOLO weights are not in the cache: run `make weights`")
+    return path
+
+
+@pytest.fixture(scope="session")
+def rendered(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rendered")
+    render_site(folder, seconds=8, people=3, seed=5)
+    return folder
+
+
+@pytest.fixture
+def filmed(rendered, tmp_path):
+    """The site file of a short filmed site that the test may damage."""
+    return shutil.copytree(rendered, tmp_path / "café site") / "site.yaml"
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        yield browser
+        browser.close()

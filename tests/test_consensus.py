@@ -1,0 +1,119 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import multivariate_normal
+
+from camtrack.estimation.kalman import add_information
+from camtrack.estimation.reports import Label
+from camtrack.estimation.sensor import GroundPoints, Pairings
+from camtrack.runtime.network import LocalNetwork
+from camtrack.tracking.births import agree_on_births
+from camtrack.tracking.consensus import consensus_sum
+from camtrack.tracking.local import Proposals
+from camtrack.tracking.terms import Belief, jpda_terms
+
+randoms = st.integers(0, 2**32).map(np.random.default_rng)
+FIRST, SECOND = Label(0, "a", 0), Label(0, "a", 1)
+CLIQUE = {"a": "bcd", "b": "acd", "c": "abd", "d": "abc"}
+CHAIN = {"a": "b", "b": "ac", "c": "bd", "d": "c"}
+STAR = {"a": "bcd", "b": "a", "c": "a", "d": "a"}
+
+
+@dataclass
+class Holder:
+    name: str
+    values: dict
+    rounds: int
+
+    def step(self, time, scan):
+        values = np.array(list(self.values.values()))
+        total = yield from consensus_sum(self.name, list(self.values), values, self.rounds)
+        return dict(zip(self.values, total, strict=True))
+
+
+def agreed(values, topology, rounds):
+    nodes = {name: Holder(name, held, rounds) for name, held in values.items()}
+    return LocalNetwork(nodes, topology).step(0, {})
+
+
+@pytest.mark.parametrize(("topology", "rounds"), [(CLIQUE, 1), (CHAIN, 80), (STAR, 80)])
+def test_every_holder_reaches_the_sum_over_the_holders(topology, rounds):
+    random = np.random.default_rng(0)
+    values = {name: {FIRST: random.normal(size=3)} for name in "abcd"}
+    for name in "abc":
+        values[name] = {SECOND: random.normal(size=3)} | values[name]
+    for result in agreed(values, topology, rounds):
+        for label, total in result.items():
+            expected = sum(held[label] for held in values.values() if label in held)
+            assert total == pytest.approx(expected, abs=1e-4)
+
+
+@given(st.sampled_from([CHAIN, STAR]), st.integers(1, 8))
+def test_too_few_rounds_count_no_camera_twice_and_the_own_one_once(topology, rounds):
+    values = {name: {FIRST: row} for name, row in zip("abcd", np.eye(4), strict=True)}
+    counts = np.array([result[FIRST] for result in agreed(values, topology, rounds)])
+    assert counts.max() <= 1 + 1e-9
+    assert counts.diagonal() == pytest.approx(1)
+    assert (counts.sum(1) > 1.1).all()
+
+
+@dataclass
+class PositionScan:
+    """A plain linear sensor, for which the textbook's formulas hold as they stand."""
+
+    points: np.ndarray
+    variance = 0.04
+    probability = 0.8
+    clutter = 0.5
+
+    def __len__(self):
+        return len(self.points)
+
+    def expect(self, positions, covariances, existence):
+        count = len(self)
+        return np.array([self.probability]), Pairings(
+            np.zeros(count, int),
+            np.arange(count),
+            self.points - positions,
+            np.tile(np.eye(2), (count, 1, 1)),
+            np.full((count, 2), self.variance),
+            np.full(count, 1 / self.clutter),
+        )
+
+
+@given(randoms)
+def test_the_information_form_equals_textbook_jpda(random):
+    mean, spread = random.normal(size=2), np.array([[0.3, 0.1], [0.1, 0.2]])
+    scan = PositionScan(mean + random.uniform(-0.3, 0.3, (3, 2)))
+    prior = Belief(mean[None], spread[None], np.array([30.0]))
+    elsewhere = Belief(prior.positions + 0.2, prior.covariances, prior.log_odds)
+    terms, _ = jpda_terms(scan, prior, elsewhere)
+    ours = add_information(mean, spread, terms.matrix[0], terms.vector[0])
+
+    s, innovations = spread + scan.variance * np.eye(2), scan.points - mean
+    ratios = scan.probability * multivariate_normal(cov=s).pdf(innovations) / scan.clutter
+    total = 1 - scan.probability + ratios.sum()
+    beta, gain = ratios / total, spread @ np.linalg.inv(s)
+    combined = beta @ innovations
+    scatter = (innovations.T * beta) @ innovations - np.outer(combined, combined)
+    assert ours[0] == pytest.approx(mean + gain @ combined)
+    assert ours[1] == pytest.approx(spread - gain @ (beta.sum() * s - scatter) @ gain.T)
+    assert terms.evidence[0] == pytest.approx(np.log(total))
+
+
+def proposals(camera, points, spread):
+    places = GroundPoints(np.array(points, float), np.tile(np.diag(spread), (len(points), 1, 1)))
+    return Proposals([Label(1.0, camera, n) for n in range(len(points))], places)
+
+
+def test_neighbours_agree_on_births_in_whatever_order_they_hear():
+    heard = [
+        proposals("a", [(0, 0.5), (0.3, 0.5), (9, 9)], [0.002, 1]),
+        proposals("b", [(0.4, 0)], [1, 0.002]),
+    ]
+    for births in (agree_on_births(heard), agree_on_births(heard[::-1])):
+        assert births.labels == heard[0].labels  # two boxes of one camera stay two people
+        assert births.places.means[1] == pytest.approx([0.3, 0], abs=0.02)
