@@ -67,7 +67,7 @@ def test_ospa_is_a_metric(a, b, c):
     "text",
     [
         "time,id,x,y\n0,,,\n0.5,7,1.5,-2\n",
-        "\ufeffTruth of Monday\r\nID;Time;X;Y;note\r\n;0;;;\r\n\r\n7;0,5;1,5;-2;by the door, waiting\r\n",
+        "\ufeffMonday\r\nID;Time;X;Y;note\r\n;0;;;\r\n\r\n7;0,5;1,5;-2;hm, yes\r\n",
         'sep=,\n"time","id","x","y"\n0\n"0,5",7,"1,5",-2\n',
         "time\tid\tx\ty\n0\t\t\t\n0.5\t7\t1.5\t-2",
         "time,id,x,y,cameras\n0,,,,\n0.5,7,1.5,-2,a;b;c;d\n",

@@ -48,9 +48,8 @@ def track_site(site: Site, out: Path, *, overlay: bool, duration: float | None =
 
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
-    print(
-        f"Tracked {summary['people']} ids in {summary['frames']} frames, in {summary['wall_s']:.1f} s."
-    )
+    people, frames, seconds = summary["people"], summary["frames"], summary["wall_s"]
+    print(f"Tracked {people} id(s) in {frames} frames, in {seconds:.1f} s.")
     for name in (TRACKS, SUMMARY, MAP, *[OVERLAY] * overlay):
         print(f"  {Path(name).stem:8} {out / name}")
     if not summary["complete"]:

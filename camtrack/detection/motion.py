@@ -85,7 +85,7 @@ class _Places:
         live = np.flatnonzero(filled >= LEAST_FILL * self._area)
         # Still pixels inside a box count against it, so a large box cannot win by size alone.
         empty = self._area - filled
-        found = []
+        found: list[list[float]] = []
         while len(live) and len(found) < _MOST_PEOPLE:
             fresh = _sums(cv2.integral(left_over), self._cores[live])
             enough = fresh >= LEAST_FILL * self._area[live]

@@ -4,6 +4,7 @@ Boxes are compared in pixels, with noise in proportion to the person's height in
 so a far or low camera counts for direction and little for depth.
 """
 
+import statistics
 from collections import deque
 
 import numpy as np
@@ -12,7 +13,7 @@ from camtrack.arrays import Flags, Floats, Ints
 from camtrack.estimation.kalman import apply, inverse
 from camtrack.estimation.occlusion import detection_probability, hidden_shares
 from camtrack.estimation.sensor import GroundPoints, Pairings
-from camtrack.geometry.body import PERSON_HEIGHT, Silhouettes, silhouettes
+from camtrack.geometry.body import FOOT_RADIUS, PERSON_HEIGHT, Silhouettes, silhouettes
 from camtrack.geometry.camera import Camera
 
 # Standard deviations of column, bottom and top, as shares of the person's height. The top is
@@ -42,9 +43,14 @@ _PIXEL_NOISE = 1.0
 _LOCATING_STEPS = 4
 _HEIGHT_SAMPLES = 500
 _FEWEST_HEIGHT_SAMPLES = 10
+# Bounds on the fitted height, lest a seated person or a poster should set it.
+_HEIGHTS = (1.55, 2.15)
+_HEIGHTS_OF_A_HOMOGRAPHY = (0.9, 3.4)
 
 
 class BoxSensor:
+    """Learns how tall people look to its camera, as calibrations are poor off the ground."""
+
     def __init__(self, camera: Camera) -> None:
         self.camera = camera
         self.person_height = PERSON_HEIGHT
@@ -53,10 +59,10 @@ class BoxSensor:
     def scan(self, boxes: Floats) -> "BoxScan":
         """Take in a frame's boxes (N, 5): left, top, right, bottom, score."""
         scan = BoxScan(self.camera, self.person_height, boxes)
-        if not self.camera.measured_vertical:
-            self._heights.extend(scan.apparent_heights())
-            if len(self._heights) >= _FEWEST_HEIGHT_SAMPLES:
-                self.person_height = float(np.median(self._heights))
+        self._heights.extend(scan.apparent_heights())
+        if len(self._heights) >= _FEWEST_HEIGHT_SAMPLES:
+            low, high = _HEIGHTS if self.camera.measured_vertical else _HEIGHTS_OF_A_HOMOGRAPHY
+            self.person_height = min(max(statistics.median(self._heights), low), high)
         return scan
 
 
@@ -127,16 +133,21 @@ class BoxScan:
         fits = shapes.in_front & ((innovation**2 / variance).sum(1) < _GATE)
         return GroundPoints(positions[fits], covariances[fits])
 
-    def apparent_heights(self) -> Floats:
+    def apparent_heights(self) -> list[float]:
         """How tall, in this camera's metres, the people in the whole and sure boxes would be."""
         whole = np.flatnonzero(~self._cut.any(1) & (self._scores >= BIRTH_SCORE))
-        near_edge = self._under_bottom_edge(whole)
-        on_ground = ~np.isnan(near_edge[:, 0])
-        shapes = silhouettes(self._camera, near_edge[on_ground], self._person_height)
-        expected = shapes.boxes[:, 3] - shapes.boxes[:, 1]
-        measured = (self._edges[whole, 3] - self._edges[whole, 1])[on_ground]
-        heights = (self._person_height * measured / expected)[shapes.in_front]
-        return np.clip(heights, PERSON_HEIGHT / 2, PERSON_HEIGHT * 2)
+        if not len(whole):
+            return []
+        toes = self._under_bottom_edge(whole)
+        on_ground = ~np.isnan(toes[:, 0])
+        away = toes[on_ground] - self._camera.position[:2]
+        away /= np.maximum(np.linalg.norm(away, axis=1, keepdims=True), FOOT_RADIUS)
+        shapes = silhouettes(
+            self._camera, toes[on_ground] + FOOT_RADIUS * away, self._person_height
+        )
+        expected = (shapes.boxes[:, 3] - shapes.boxes[:, 1])[shapes.in_front]
+        measured = (self._edges[whole, 3] - self._edges[whole, 1])[on_ground][shapes.in_front]
+        return list((self._person_height * measured / expected).tolist())
 
     def _under_bottom_edge(self, detections: Ints) -> Floats:
         left, _, right, bottom = self._edges[detections].T

@@ -8,10 +8,11 @@ from camtrack.arrays import Flags, Floats
 from camtrack.geometry.camera import Camera
 
 PERSON_HEIGHT = 1.72
+FOOT_RADIUS = 0.17
 # Three level discs stand for the feet, the trunk and the head. Their hull holds for any camera,
 # overhead ones too, and puts the box's bottom one foot radius nearer than the person's centre.
 _DISC_HEIGHTS = np.array([0.0, 0.5, 1.0])
-_DISC_RADII = np.array([0.17, 0.27, 0.08])
+_DISC_RADII = np.array([FOOT_RADIUS, 0.27, 0.08])
 _STEP = 0.01
 _STEPS = np.array([[0, 0], [_STEP, 0], [0, _STEP]])
 _NEAREST_BODY = 0.2

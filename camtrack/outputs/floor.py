@@ -12,6 +12,7 @@ from camtrack.geometry.camera import NEAREST_DEPTH, Camera, at_height
 from camtrack.outputs.drawing import PANEL, blank
 
 _FEATHER = 0.06
+_LEAST_SHARED_PIXELS = 200
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,14 @@ class StitchedFloor:
             weight = inside**2 / np.linalg.norm(ground - camera.position, axis=-1) ** 6
             shrink = np.divide(background.shape[1::-1], camera.size)
             lookup = np.clip(pixels * shrink, -1, 30_000).astype(np.float32)
-            total += weight[..., None] * cv2.remap(background, lookup, None, cv2.INTER_LINEAR)
+            colours = cv2.remap(background, lookup, None, cv2.INTER_LINEAR).astype(float)
+            shared = (inside == 1) & (coverage == 1)
+            if shared.sum() > _LEAST_SHARED_PIXELS:  # match its white balance to the floor so far
+                so_far = np.median(total[shared] / weights[shared, None], axis=0)
+                colours *= np.clip(
+                    (so_far + 1) / (np.median(colours[shared], axis=0) + 1), 0.6, 1.6
+                )
+            total += weight[..., None] * np.minimum(colours, 255)
             weights += weight
             coverage = np.maximum(coverage, inside)
         floor = total / np.maximum(weights, 1e-300)[..., None]

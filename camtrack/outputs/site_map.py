@@ -112,8 +112,7 @@ class SiteMap:
         base = cv2.addWeighted(base, 0.55, lines, 0.45, 0)
         for ring in self._rings([] if scene.area is None else [scene.area]):
             drawing.line(base, ring, WHITE, 1)
-        self._cameras(base, scene.cameras)
-        self._scale_bar(base, step)
+        self._scale_bar(base, step, avoid=self._cameras(base, scene.cameras))
         return base
 
     def _rings(self, shapes: Iterable[BaseGeometry]) -> list[Floats]:
@@ -134,7 +133,8 @@ class SiteMap:
                 drawing.line(image, self._viewport.to_pixels(ends), WHITE)
         return step
 
-    def _cameras(self, image: Image, cameras: Mapping[str, Camera]) -> None:
+    def _cameras(self, image: Image, cameras: Mapping[str, Camera]) -> Floats:
+        """Draw each as a wedge with its name, and return where the names stand."""
         size = self._text_size
         taken: list[Floats] = []
         for name, camera in cameras.items():
@@ -151,14 +151,20 @@ class SiteMap:
                 place = place + np.array([0, 1.5 * size])
             taken.append(place)
             drawing.text(image, name[:24], place, size, anchor=(0.5, 0.5), fill=BACKDROP)
+        return np.array(taken)
 
-    def _scale_bar(self, image: Image, metres: float) -> None:
+    def _scale_bar(self, image: Image, metres: float, avoid: Floats) -> None:
         width, height = self._viewport.size
         half = metres * self._viewport.pixels_per_metre / 2
-        left, right, bottom = width / 2 - half, width / 2 + half, height - 8
+        bottom = height - 8
+        middle = max(
+            (half + 16, width / 2, width - half - 16),
+            key=lambda column: np.linalg.norm(avoid - [column, bottom], axis=1).min(),
+        )
+        left, right = middle - half, middle + half
         ends = [[left, bottom - 4], [left, bottom], [right, bottom], [right, bottom - 4]]
         drawing.line(image, np.array(ends), WHITE)
-        at = ((left + right) / 2, bottom - 3)
+        at = (middle, bottom - 3)
         drawing.text(image, f"{metres:g} m", at, self._text_size, MUTED, anchor=(0.5, 1))
 
 

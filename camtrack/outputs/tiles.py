@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from camtrack.arrays import Floats, Image, Size
+from camtrack.arrays import Flags, Floats, Image, Size
 from camtrack.estimation.assignment import best_pairs
 from camtrack.geometry.body import silhouettes
 from camtrack.geometry.camera import NEAREST_DEPTH, Camera, at_height
@@ -16,12 +16,14 @@ from camtrack.snapshot import Track
 
 _LEAST_OVERLAP = 0.2
 _LEAST_IN_FRAME = 0.4
-_TEXT = 14
+_SURE_SCORE = 0.6
+_TEXT, _SMALL_TEXT = 14, 11
 
 
 class Tile:
     """A person whom this camera detected gets the detector's box. One whom it did not, being
-    hidden, gets thin corners where the other cameras place them."""
+    hidden, gets thin corners where the other cameras place them. A thin grey box is a detection
+    without an id: someone outside the area, or not yet confirmed."""
 
     def __init__(self, name: str, camera: Camera, cell: Size) -> None:
         self._name = name
@@ -37,8 +39,7 @@ class Tile:
         else:
             method = cv2.INTER_AREA if image.shape[1] > self.size[0] else cv2.INTER_LINEAR
             tile = cv2.resize(image, self.size, interpolation=method)
-        if tracks:
-            self._people(tile, boxes[:, :4] * self._scale, tracks)
+        self._people(tile, boxes[:, :4] * self._scale, boxes[:, 4] >= _SURE_SCORE, tracks)
         drawing.text(tile, self._name[:40], (0, self.size[1]), _TEXT, anchor=(0, 1), fill=BACKDROP)
         return tile
 
@@ -50,29 +51,34 @@ class Tile:
         )
         return tile
 
-    def _people(self, tile: Image, detected: Floats, tracks: Sequence[Track]) -> None:
-        ground = np.array([(track.x, track.y) for track in tracks])
+    def _people(self, tile: Image, detected: Floats, sure: Flags, tracks: Sequence[Track]) -> None:
+        ground = np.array([(track.x, track.y) for track in tracks]).reshape(-1, 2)
         shapes = silhouettes(self._camera, ground)
         boxes = np.clip(shapes.boxes, 0, np.subtract(self.size * 2, 1))
         shown = shapes.in_front & (_area(boxes) > _LEAST_IN_FRAME * _area(shapes.boxes))
-        seen = np.array([self._name in track.cameras for track in tracks])
+        seen = np.array([self._name in track.cameras for track in tracks], bool)
         rows, columns = best_pairs((_overlap(boxes, detected) - _LEAST_OVERLAP) * seen[:, None])
         boxes[rows] = np.clip(detected[columns], 0, np.subtract(self.size * 2, 1))
         shown[rows] = True
-        far_first = np.argsort(-np.linalg.norm(ground - self._camera.position[:2], axis=1))
-        order = [row for row in far_first if shown[row]]
+        sure[columns] = False
+        for box in detected[sure]:
+            _rectangle(tile, box, MUTED, 1)
+        # The hidden first, then from far to near, so that what is in plain view lies on top.
+        distance = np.linalg.norm(ground - self._camera.position[:2], axis=1)
+        order = sorted(
+            np.flatnonzero(shown).tolist(), key=lambda row: (row in rows, -distance[row])
+        )
         for row in order:
-            colour = person_colour(tracks[row].id)
-            left, top, right, bottom = boxes[row]
-            corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
             if row in rows:
-                cv2.rectangle(tile, (int(left), int(top)), (int(right), int(bottom)), colour, 2)
+                _rectangle(tile, boxes[row], person_colour(tracks[row].id), 2)
             else:
-                _brackets(tile, corners, colour)
+                _brackets(tile, boxes[row], person_colour(tracks[row].id))
         for row in order:  # after all the boxes, so that no line crosses an id
             label, colour = str(tracks[row].id), person_colour(tracks[row].id)
-            ink, fill = (BACKDROP, colour) if row in rows else (colour, BACKDROP)
-            drawing.text(tile, label, boxes[row, :2] - [1, 0], _TEXT, ink, anchor=(0, 1), fill=fill)
+            size, ink, fill = (
+                (_TEXT, BACKDROP, colour) if row in rows else (_SMALL_TEXT, colour, BACKDROP)
+            )
+            drawing.text(tile, label, boxes[row, :2] - [1, 0], size, ink, anchor=(0, 1), fill=fill)
 
     def _floor_grid(self) -> Image:
         """What a camera without footage shows: the ground's metre lines."""
@@ -90,7 +96,13 @@ class Tile:
         return tile
 
 
-def _brackets(tile: Image, corners: Floats, colour: drawing.Colour) -> None:
+def _rectangle(tile: Image, box: Floats, colour: drawing.Colour, width: int) -> None:
+    left, top, right, bottom = box.astype(int).tolist()
+    cv2.rectangle(tile, (left, top), (right, bottom), colour, width)
+
+
+def _brackets(tile: Image, box: Floats, colour: drawing.Colour) -> None:
+    corners = box[[[0, 1], [2, 1], [2, 3], [0, 3]]]
     arm = 0.25 * (corners[2] - corners[0]).min()
     for corner, (across, down) in zip(corners, [(1, 1), (-1, 1), (-1, -1), (1, -1)], strict=True):
         drawing.line(tile, corner + arm * np.array([[across, 0], [0, 0], [0, down]]), colour)

@@ -76,17 +76,17 @@ class CalibrationSection(Section):
     file: SitePath
     pose: SitePath | None = None
     units: Annotated[float, BeforeValidator(_metres_per_unit)] = 1.0
-    camera: int | None = Field(None, ge=0)
+    camera: int | None = Field(default=None, ge=0)
     size: tuple[Side, Side] | None = None
 
 
 class CameraSection(Section):
     source: SitePath | None = None
     detections: SitePath | None = None
-    fps: float | None = Field(None, ge=0.01, le=1000)
+    fps: float | None = Field(default=None, ge=0.01, le=1000)
     size: tuple[Side, Side] | None = None
     calibration: CalibrationSection
-    time_offset: float = Field(0.0, ge=-1e10, le=1e10)
+    time_offset: float = Field(default=0.0, ge=-1e10, le=1e10)
     neighbours: list[str] | None = None
     node: str | None = None
 
@@ -113,14 +113,14 @@ class MapSection(Section):
 class DetectorSection(Section):
     kind: Annotated[Literal["yolo", "motion"], _AnyCase] = "yolo"
     weights: SitePath | None = None
-    confidence: float = Field(0.15, gt=0, lt=1)
-    size: int | None = Field(None, ge=96, le=4096)
+    confidence: float = Field(default=0.15, gt=0, lt=1)
+    size: int | None = Field(default=None, ge=96, le=4096)
     device: Annotated[str, _AnyCase] = "auto"
 
 
 class TrackerSection(Section):
     kind: Annotated[Literal["emtic", "jpda"], _AnyCase] = "emtic"
-    rounds: int | None = Field(None, ge=1, le=1000)
+    rounds: int | None = Field(default=None, ge=1, le=1000)
 
 
 class FusionSection(Section):
@@ -131,8 +131,8 @@ class FusionSection(Section):
 
 class Site(Section):
     format: int = SITE_FORMAT
-    name: str | None = Field(None, max_length=200)
-    area: list[tuple[Metres, Metres]] | None = Field(None, min_length=3)
+    name: str | None = Field(default=None, max_length=200)
+    area: list[tuple[Metres, Metres]] | None = Field(default=None, min_length=3)
     map: MapSection | None = None
     cameras: dict[Annotated[str, AfterValidator(_camera_name)], CameraSection] = Field(
         min_length=1, max_length=MAX_CAMERAS

@@ -47,7 +47,7 @@ def _links(
 ) -> tuple[list[tuple[Average, Ints, Ints]], Ints]:
     """For each neighbour, our rows and its rows of the tracks in common; and our degrees."""
     row_of = {label: row for row, label in enumerate(labels)}
-    links = []
+    links: list[tuple[Average, Ints, Ints]] = []
     degrees = np.zeros(len(labels), int)
     for other in heard.values():
         rows = np.array([row_of.get(label, -1) for label in other.labels], int)

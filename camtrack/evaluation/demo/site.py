@@ -45,7 +45,7 @@ def render_site(
     folder: Path,
     seconds: float = 30,
     people: int = 9,
-    seed: int = 1,
+    seed: int = 2,
     progress: Callable[[float], object] = lambda share: None,
 ) -> None:
     cameras = {}
