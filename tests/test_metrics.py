@@ -83,6 +83,7 @@ def test_positions_as_people_save_them(tmp_path, text):
     [
         ("t,id,x,y\n0,1,2,3", "needs a header"),
         ("time,id,x,y\n0,1,2,3\n0,1,4,5", "line 3: id 1 stands twice"),
+        ("time,id,x,y\n#DIV/0!,1,2,3", "line 2: time is '#DIV/0!'"),
         ("time,id,x,y\n0,1,2,", "line 2: y is ''"),
         ("time,id,x,y\n0,5,1,2,5,3,5", "decimal commas"),
     ],

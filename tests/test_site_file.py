@@ -38,6 +38,7 @@ def test_paths_are_relative_to_the_file_and_defaults_fill_the_rest(load, tmp_pat
     ("text", "encoding"),
     [
         (SITE, "utf-8-sig"),
+        (SITE.replace(" ", "\xa0"), "utf-8"),
         (SITE.replace("\n", "\r\n"), "utf-16"),
         (SITE.replace("  ", "\t"), "utf-8"),
         (SITE.replace("emtic", "EMTIC").replace("mm", "1e-3") + "fusion:\n", "utf-8"),
@@ -81,6 +82,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
         ("source: door.mp4", "fps: 2,5", "with a point"),
         ("source: door.mp4", "source: a\n    neighbours: [hall]", "'hall' is not another camera"),
         ("    calibration: {file: door.xml, units: mm}\n", "", "door.calibration: is missing"),
+        ("    source", "\tsource", "line 4: is indented by a tab"),
         ("door:", "a;b:", "without ';'"),
         ("mm}", "mm", "line 6: is not valid YAML"),
         ("name: Café", "tracker: {}", "line 6: 'tracker' stands twice"),
@@ -92,7 +94,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
         ("name: Café", "#" * 2**20, "larger than 1 MB"),
         (SITE, "", "is not a site file"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_mistakes_name_the_file_the_place_and_the_mend(load, old, new, words):
     with pytest.raises(InputError, match=r"site\.yaml") as error:

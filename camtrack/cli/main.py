@@ -1,5 +1,6 @@
 """The `camtrack` command."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -33,6 +34,8 @@ def _root(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a path may hold letters that the locale lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="camtrack")
     except InputError as error:
@@ -40,7 +43,7 @@ def main() -> None:
     except OSError as error:  # a full disk, say
         _fail(f"{error.filename or 'cannot write the results'}: {error.strerror or error}.", 1)
     except ImportError as error:
-        if "libGL" not in str(error) and "libg" not in str(error):
+        if not any(name in str(error) for name in ("libGL", "libglib", "libgthread", "libxcb")):
             raise
         _fail(
             f"OpenCV lacks a system library ({error}). Install libgl1 and libglib2.0-0, "

@@ -26,8 +26,9 @@ def read_positions(path: Path) -> Positions:
         if any(row.cells[len(names) :]):
             raise row.error("has more columns than the header. Check for decimal commas.")
         people = positions.setdefault(row.number(time, "time"), {})
-        if row.text(id_) in people:
-            raise row.error(f"id {row.text(id_)} stands twice at {row.text(time)} s. Remove one.")
-        if row.text(id_):
-            people[row.text(id_)] = (row.number(x, "x"), row.number(y, "y"))
+        person = row.text(id_).removesuffix(".0")
+        if person in people:
+            raise row.error(f"id {person} stands twice at {row.text(time)} s. Remove one.")
+        if person:
+            people[person] = (row.number(x, "x"), row.number(y, "y"))
     return positions

@@ -13,6 +13,7 @@ from camtrack.files.text import read_text
 
 MAX_TABLE_MEGABYTES = 1024
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # but not a spreadsheet's #DIV/0! or ###
 _SAMPLE_CHARACTERS = 16384
 
 
@@ -57,7 +58,7 @@ def read_rows(path: Path) -> Iterator[Row]:
             next(reader)
         for raw in reader:
             cells = [cell.strip() for cell in raw]
-            if any(cells) and not cells[0].startswith("#"):
+            if any(cells) and not _COMMENT.match(cells[0]):
                 yield Row(path, reader.line_num, cells)
     except csv.Error as error:
         raise Row(path, reader.line_num, []).error(f"{error}. Check its quotes.") from None

@@ -26,8 +26,7 @@ class Document:
 
 
 def parse_yaml(text: str, origin: str) -> Document:
-    # Editors indent with tabs and web pages paste no-break spaces; YAML allows neither.
-    text = re.sub(r"(?m)^[ \t\xa0]+", lambda m: m[0].replace("\xa0", " ").expandtabs(8), text)
+    text = _with_plain_spaces(text, origin)
     try:
         _check_depth(text, origin)
         root = yaml.compose(text, Loader=_FAST_LOADER)
@@ -43,6 +42,16 @@ def parse_yaml(text: str, origin: str) -> Document:
         raise InputError(f"{origin}: holds control characters. Save it as plain text.") from None
     builder = _Builder(origin)
     return Document(builder.build(root, ()) if root else None, builder.lines)
+
+
+def _with_plain_spaces(text: str, origin: str) -> str:
+    """Editors indent with tabs and web pages paste no-break spaces; YAML allows neither."""
+    text = re.sub(r"(?m)(^[ \xa0]+|[:,-]\xa0)", lambda m: m[0].replace("\xa0", " "), text)
+    tabbed = re.search(r"(?m)^ *\t[ \t]*[^\s#]", text)
+    if tabbed and re.search(r"(?m)^ +[^\s#]", text):
+        line = text.count("\n", 0, tabbed.start()) + 1
+        raise InputError(f"{origin}, line {line}: is indented by a tab among spaces. Use spaces.")
+    return re.sub(r"(?m)^[ \t]+", lambda m: m[0].expandtabs(2), text)
 
 
 def _check_depth(text: str, origin: str) -> None:
