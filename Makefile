@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: all weights demo test lint bench results
+.PHONY: all weights demo test lint bench soak results
 
 all: weights
 
@@ -29,6 +29,10 @@ lint: .venv/installed
 
 bench: weights
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/live.py
+
+soak: .venv/installed
+	$(BIN)/python benchmarks/soak.py
 
 results: weights
 	$(BIN)/python benchmarks/accuracy.py

@@ -13,11 +13,12 @@ __all__ = ["InputError", "Snapshot", "Track", "run"]
 def run(site: str | os.PathLike[str]) -> Iterator[Snapshot]:
     """Track the people of a site file, and yield each instant's time and tracks.
 
+    With a live source it never ends, and drops frames while the caller is busy.
     Raises `InputError` at once if the site file, or anything that it names, cannot be used.
     """
     from pathlib import Path
 
-    from camtrack.runtime.pipeline import Pipeline
+    from camtrack.runtime.opening import open_pipeline
     from camtrack.runtime.site_file import load_site
 
-    return Pipeline(load_site(Path(site))).snapshots()
+    return open_pipeline(load_site(Path(site))).snapshots()

@@ -1,14 +1,16 @@
-"""The error for input that camtrack cannot use."""
+"""The errors that end a run with a message, not a traceback."""
 
 import re
 
 # Greedy up to the last @, because raw passwords hold any character. A path may have lost a slash.
 _URL_PASSWORD = re.compile(r"(\b[a-z][a-z0-9+.-]+:/+[^:/\s]*:).*@", re.IGNORECASE)
+# Some cameras take their password in the path or the query.
+_STREAM_PATH = re.compile(r"(://[^/\s]*)/\S*(?:pass|pwd|token|key|auth)\w*=\S*", re.IGNORECASE)
 
 
 def redact(text: str) -> str:
     """Hide the password of any URL in the text."""
-    return _URL_PASSWORD.sub(r"\1***@", text)
+    return _STREAM_PATH.sub(r"\1/***", _URL_PASSWORD.sub(r"\1***@", text))
 
 
 class InputError(Exception):
@@ -16,3 +18,7 @@ class InputError(Exception):
 
     def __init__(self, message: str) -> None:
         super().__init__(redact(message))
+
+
+class StorageError(Exception):
+    """The results cannot be written, for instance to a full disk."""

@@ -1,9 +1,11 @@
 import os
 import shutil
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from scenes import cli
 
 from camtrack.detection.weights import DEFAULT_WEIGHTS, cache_folder
 from camtrack.evaluation.demo.site import render_site
@@ -56,6 +58,22 @@ def rendered(tmp_path_factory):
 def filmed(rendered, tmp_path):
     """The site file of a short filmed site that the test may damage."""
     return shutil.copytree(rendered, tmp_path / "café site") / "site.yaml"
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The folder and the output of `camtrack demo`, run without weights."""
+    folder = tmp_path_factory.mktemp("demo")
+    result = cli("demo", cwd=folder, env=os.environ | {"CAMTRACK_CACHE": str(folder / "empty")})
+    assert result.returncode == 0, result.stderr
+    return folder / "camtrack-demo", result.stdout
+
+
+@pytest.fixture
+def later():
+    """Takes things that must be closed after the test, and hands them back."""
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
 
 
 @pytest.fixture(scope="session")

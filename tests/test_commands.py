@@ -12,17 +12,6 @@ from scenes import cli, command, edit_site
 import camtrack
 from camtrack.evaluation.positions import read_positions
 from camtrack.video.pictures import read_picture
-from camtrack.video.video_file import VideoFile
-
-
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CAMTRACK_CACHE", str(folder / "empty cache"))
-        result = cli("demo", cwd=folder)
-    assert result.returncode == 0, result.stderr
-    return folder / "camtrack-demo", result.stdout
 
 
 def test_the_demo_tracks_well_and_says_where_things_are(demo):
@@ -36,17 +25,6 @@ def test_the_demo_tracks_well_and_says_where_things_are(demo):
     assert [summary[key] for key in ("format", "frames", "instants", "people")] == [1, 1500, 375, 9]
     assert all(summary["stage_s"][stage] > 0 for stage in ("decode", "detect", "track", "fuse"))
     assert read_picture(folder / "map.png").std() > 10
-
-
-def test_the_overlay_plays_in_a_browser_at_true_speed(demo, browser):
-    folder, _ = demo
-    (folder / "play.html").write_text("<video src=overlay.mp4 muted autoplay></video>")
-    page = browser.new_page()
-    page.goto((folder / "play.html").as_uri())
-    page.wait_for_function("document.querySelector('video').currentTime > 0.5")
-    duration, width = page.eval_on_selector("video", "v => [v.duration, v.videoWidth]")
-    assert duration == pytest.approx(30, abs=0.1)
-    assert width == VideoFile(folder / "overlay.mp4").size[0]
 
 
 def test_results_are_repeatable_and_replaced_only_by_force(filmed, tmp_path):
@@ -81,6 +59,9 @@ def test_results_are_repeatable_and_replaced_only_by_force(filmed, tmp_path):
         (None, ["--set", "detector.kind=yolo"], ["yolov8n.pt", "detector.kind=motion"]),
         (None, ["--set", "detector={weights: big.pt}"], ["big.pt: no such file"]),
         (None, ["--set", "area=[[900,0],[901,0],[901,1]]"], ["no camera sees"]),
+        (None, ["--set", "zones={far: [[900,0],[901,0],[901,1]]}"], ["zones.far", "outside"]),
+        (None, ["--serve", "0.0.0.0:8000"], ["CAMTRACK_TOKEN"]),
+        (None, ["--serve", "here"], ["HOST:PORT"]),
         (None, ["--duration", "-1"], ["positive"]),
     ],
 )

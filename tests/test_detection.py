@@ -44,7 +44,7 @@ def test_the_input_size_suits_the_video(frame, network):
 
 def test_openvino_finds_what_ultralytics_finds_from_any_thread(weights, street):
     small = Frame(0, cv2.resize(street.image, (360, 480), interpolation=cv2.INTER_AREA))
-    detector = OpenVinoYolo(weights, [(810, 1080), (810, 1080), (360, 480)], 0.6, None)
+    detector = OpenVinoYolo(weights, 3, 0.6, None)
     reference = TorchYolo(weights, 0.6, None, "cpu")
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(detector, [street, small] * 4))
@@ -66,7 +66,7 @@ def test_a_model_of_another_family_with_other_classes(tmp_path, monkeypatch, str
     for branch in (head.cv3, head.one2one_cv3):  # untrained, so make it sure of class 7 alone
         branch[-1][-1].bias.data[7] = 3
     model.save(tmp_path / "my model.pt")
-    boxes = OpenVinoYolo(tmp_path / "my model.pt", [(810, 1080)], 0.5, 128)(street)
+    boxes = OpenVinoYolo(tmp_path / "my model.pt", 1, 0.5, 128)(street)
     expected = TorchYolo(tmp_path / "my model.pt", 0.5, 128, "cpu")(street)
     assert len(boxes) > 0
     assert np.median(boxes[:, 4]) == pytest.approx(np.median(expected[:, 4]), abs=0.02)
@@ -77,14 +77,16 @@ def test_a_file_that_is_no_model_is_refused(tmp_path, monkeypatch):
     monkeypatch.setenv("CAMTRACK_CACHE", str(tmp_path / "cache"))
     (tmp_path / "mine.pt").write_text("not weights")
     with pytest.raises(InputError, match=r"mine\.pt: cannot be converted"):
-        OpenVinoYolo(tmp_path / "mine.pt", [SIZE], 0.5, None)
+        OpenVinoYolo(tmp_path / "mine.pt", 1, 0.5, None)
 
 
 def test_conversion_and_detection_leave_the_home_folder_alone_and_torch_unloaded(weights, tmp_path):
     script = (
-        "import sys, pathlib\n"
+        "import sys, pathlib, numpy\n"
         "from camtrack.detection.yolo import OpenVinoYolo\n"
-        "OpenVinoYolo(pathlib.Path(sys.argv[1]), [(64, 64)], 0.5, None)\n"
+        "from camtrack.video.frames import Frame\n"
+        "detector = OpenVinoYolo(pathlib.Path(sys.argv[1]), 1, 0.5, None)\n"
+        "detector(Frame(0, numpy.zeros((64, 64, 3), 'u1')))\n"
         "print(*(bool(sys.modules.get(n)) for n in ('openvino', 'torch', 'openvino_telemetry')))"
     )
     (home := tmp_path / "home").mkdir()

@@ -7,13 +7,14 @@ from scenes import SIZE, room
 
 from camtrack import Snapshot, Track
 from camtrack.geometry.camera import Camera, pixel_grid
+from camtrack.outputs.csv_files import TracksWriter
 from camtrack.outputs.drawing import person_colour
 from camtrack.outputs.floor import Plan, StitchedFloor, Viewport
-from camtrack.outputs.overlay import Overlay
+from camtrack.outputs.overlay import OverlayVideo
 from camtrack.outputs.paths import Paths
-from camtrack.outputs.site_map import Scene, SiteMap
+from camtrack.outputs.scene import Scene
+from camtrack.outputs.site_map import SiteMap
 from camtrack.outputs.tiles import Tile
-from camtrack.outputs.tracks_csv import TracksWriter
 from camtrack.video.video_file import VideoFile
 
 CAMERAS = {name: Camera(mount.matrix, SIZE) for name, mount in room().items()}
@@ -87,7 +88,7 @@ def test_paths_break_where_someone_was_away_and_trails_forget():
 @pytest.mark.parametrize("sizes", [[(33, 17)], [(360, 640), (1920, 1080)], [(640, 360)] * 30])
 def test_the_overlay_lays_out_any_cameras(tmp_path, sizes):
     cameras = {f"Tür {n}": CAMERAS["a"].resized(size) for n, size in enumerate(sizes)}
-    overlay = Overlay(tmp_path / "o.mp4", Scene("site", cameras, None, StitchedFloor([])))
+    overlay = OverlayVideo(tmp_path / "o.mp4", Scene("site", cameras, None, StitchedFloor([])))
     for time in (100, 100.5, 104):
         overlay.add(Snapshot(time, (person(12345, 4, 3),)), {"Tür 0": (None, np.empty((0, 5)))})
     overlay.close()

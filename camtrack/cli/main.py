@@ -1,6 +1,7 @@
 """The `camtrack` command."""
 
 import io
+import logging
 import sys
 from typing import Annotated
 
@@ -9,13 +10,17 @@ import typer
 from camtrack import __version__
 from camtrack.cli.demo import demo
 from camtrack.cli.evaluate import evaluate
+from camtrack.cli.export import export
 from camtrack.cli.run import run
-from camtrack.errors import InputError
+from camtrack.cli.serve import serve
+from camtrack.errors import InputError, StorageError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(demo)
 app.command()(run)
 app.command("eval")(evaluate)
+app.command()(export)
+app.command()(serve)
 
 
 def _show_version(asked: bool) -> None:
@@ -36,10 +41,13 @@ def _root(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a path may hold letters that the locale lacks
         sys.stdout.reconfigure(errors="backslashreplace")
+    _log_to_stderr()
     try:
         app(prog_name="camtrack")
     except InputError as error:
         _fail(str(error), 2)
+    except StorageError as error:
+        _fail(str(error), 1)
     except OSError as error:  # a full disk, say
         _fail(f"{error.filename or 'cannot write the results'}: {error.strerror or error}.", 1)
     except ImportError as error:
@@ -50,6 +58,20 @@ def main() -> None:
             "or run `pip install --force-reinstall --no-deps opencv-python-headless`.",
             1,
         )
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up for each line, as the progress bar replaces it while it is shown."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(f"{prefix}{record.getMessage()}", file=sys.stderr, flush=True)
+
+
+def _log_to_stderr() -> None:
+    log = logging.getLogger("camtrack")
+    log.addHandler(_StandardError())
+    log.setLevel(logging.INFO)
 
 
 def _fail(message: str, status: int) -> None:

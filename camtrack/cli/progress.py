@@ -6,42 +6,58 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from camtrack.runtime.pipeline import Pipeline
-from camtrack.runtime.results import MAP, OVERLAY, SUMMARY, TRACKS, write_results
+from camtrack.outputs.history.schema import HISTORY
+from camtrack.runtime.folder import EVENTS, MAP, OVERLAY, SEGMENTS, SUMMARY, TRACKS
+from camtrack.runtime.opening import open_pipeline
+from camtrack.runtime.pipeline import Instant
+from camtrack.runtime.results import write_results
 from camtrack.runtime.site import Site
-from camtrack.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from camtrack.web.server import Server
 
 INTERRUPTED = 130
 
 
-def progress_bar() -> Progress:
+def progress_bar(shown: bool = True) -> Progress:
     columns = (
         TextColumn("{task.description}"),
         BarColumn(),
         TaskProgressColumn(),
         TimeRemainingColumn(elapsed_when_finished=True),
     )
-    return Progress(*columns, console=Console(stderr=True))
+    return Progress(*columns, console=Console(stderr=True), disable=not shown)
 
 
-def track_site(site: Site, out: Path, *, overlay: bool, duration: float | None = None) -> None:
+def track_site(
+    site: Site,
+    out: Path,
+    *,
+    overlay: bool = False,
+    duration: float | None = None,
+    server: "Server | None" = None,
+    replay: bool = False,
+    loop: bool = False,
+) -> None:
     with Console(stderr=True).status("Opening the cameras and the detector"):
-        pipeline = Pipeline(site)
-    length = min(pipeline.end - pipeline.start, duration or float("inf"))
-    with _stop_requests() as stop, progress_bar() as bar:
-        task = bar.add_task("Tracking", total=length or None)
+        pipeline = open_pipeline(site, replay, loop)
+    length = min(filter(None, (pipeline.length, duration)), default=None)
+    with stop_requests() as stop, progress_bar(bool(length) or not pipeline.is_live) as bar:
+        task = bar.add_task("Tracking", total=length)
 
-        def carry_on(snapshot: Snapshot) -> bool:
-            bar.update(task, completed=snapshot.time - pipeline.start)
+        def carry_on(instant: Instant) -> bool:
+            bar.update(task, completed=max(instant.elapsed, 0))
             return not stop.is_set()
 
+        show = server.showing if server else None
         summary = write_results(
-            pipeline, out, overlay=overlay, duration=duration, carry_on=carry_on
+            pipeline, out, overlay=overlay, duration=duration, carry_on=carry_on, show=show
         )
         if summary["complete"]:
             bar.update(task, total=1, completed=1)
@@ -50,15 +66,16 @@ def track_site(site: Site, out: Path, *, overlay: bool, duration: float | None =
         print(f"warning: {warning}", file=sys.stderr)
     people, frames, seconds = summary["people"], summary["frames"], summary["wall_s"]
     print(f"Tracked {people} id(s) in {frames} frames, in {seconds:.1f} s.")
-    for name in (TRACKS, SUMMARY, MAP, *[OVERLAY] * overlay):
-        print(f"  {Path(name).stem:8} {out / name}")
+    for name in (TRACKS, EVENTS, HISTORY, SUMMARY, MAP, OVERLAY, SEGMENTS):
+        if (out / name).exists() and not loop:
+            print(f"  {Path(name).stem:8} {out / name}")
     if not summary["complete"]:
         print("Stopped early; the files hold everything up to then.", file=sys.stderr)
         raise typer.Exit(INTERRUPTED)
 
 
 @contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
+def stop_requests() -> Iterator[threading.Event]:
     """Turn Ctrl-C and SIGTERM into a flag, so that the run ends between two instants."""
     stop = threading.Event()
     numbers = (signal.SIGINT, signal.SIGTERM)

@@ -15,19 +15,32 @@ def run(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Override a key, like tracker.kind=jpda."),
     ] = None,
-    overlay: Annotated[bool, typer.Option("--overlay", help="Also write overlay.mp4.")] = False,
+    overlay: Annotated[
+        bool, typer.Option("--overlay", help="Also write the overlay video.")
+    ] = False,
     duration: Annotated[
         float | None, typer.Option(metavar="S", help="Stop after this many seconds of footage.")
     ] = None,
+    serve: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Show the run on a web page.")
+    ] = None,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Play files at their true speed, as if live.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace earlier results.")] = False,
 ) -> None:
-    """Track the people of a site, and write tracks.csv, summary.json and map.png."""
+    """Track the people of a site, from files or live cameras."""
     if duration is not None and not duration > 0:
         raise InputError(f"--duration {duration:g}: give a positive number of seconds.")
     from camtrack.cli.progress import track_site
-    from camtrack.runtime.results import refuse_overwrite
+    from camtrack.runtime.folder import refuse_overwrite
     from camtrack.runtime.site_file import load_site
 
     loaded = load_site(site, overrides or ())
-    refuse_overwrite(out, force)
-    track_site(loaded, out, overlay=overlay, duration=duration)
+    refuse_overwrite(out, live=replay or loaded.has_streams, force=force)
+    server = None
+    if serve is not None:
+        from camtrack.web.server import Server
+
+        server = Server(serve)
+    track_site(loaded, out, overlay=overlay, duration=duration, server=server, replay=replay)

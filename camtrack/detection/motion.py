@@ -6,6 +6,7 @@ import numpy as np
 from camtrack.arrays import Floats, Image
 from camtrack.detection.boxes import Boxes, no_boxes
 from camtrack.geometry.body import silhouettes
+from camtrack.geometry.boxes import areas, centres
 from camtrack.geometry.camera import Camera
 from camtrack.video.frames import Frame
 
@@ -47,7 +48,7 @@ class MotionDetector:
         return boxes
 
     def _moving(self, time: float, image: Image) -> Image:
-        rate = 1.0 if self._time is None else min((time - self._time) / MEMORY, 0.5)
+        rate = 1.0 if self._time is None else min(abs(time - self._time) / MEMORY, 0.5)
         labels = self._background.apply(image, learningRate=rate)
         self._time = time
         if rate == 1.0 or (labels == _FOREGROUND).mean() > _LIGHT_CHANGE:
@@ -70,13 +71,13 @@ class _Places:
         boxes = shapes.boxes[shapes.in_front]
         self._limits = np.array(camera.size * 2)
         cores = self._clipped(_widened(boxes, _SLIMNESS, 1))
-        usable = (_areas(cores) > 0.4 * _SLIMNESS * _areas(boxes)) & (
+        usable = (areas(cores) > 0.4 * _SLIMNESS * areas(boxes)) & (
             (boxes[:, 2:] - boxes[:, :2]).max(1) >= _SMALLEST_PIXELS
         )
         self._cores = cores[usable]
         self._boxes = self._clipped(boxes[usable])
         self._surroundings = self._clipped(_widened(boxes[usable], 1 + _MARGIN, 1 + _MARGIN))
-        self._area = np.maximum(_areas(self._cores), 1)
+        self._area = np.maximum(areas(self._cores), 1)
 
     def cover(self, moving: Image) -> Boxes:
         """Take the box that explains the most moving pixels, erase those, and go on."""
@@ -116,13 +117,9 @@ class _Places:
 
 
 def _widened(boxes: Floats, across: float, down: float) -> Floats:
-    centre, half = (boxes[:, :2] + boxes[:, 2:]) / 2, (boxes[:, 2:] - boxes[:, :2]) / 2
+    centre, half = centres(boxes), (boxes[:, 2:] - boxes[:, :2]) / 2
     half = half * [across, down]
     return np.hstack([centre - half, centre + half])
-
-
-def _areas(boxes: np.ndarray) -> np.ndarray:
-    return (boxes[:, 2] - boxes[:, 0]) * (boxes[:, 3] - boxes[:, 1])
 
 
 def _sums(integral: np.ndarray, boxes: np.ndarray) -> np.ndarray:

@@ -6,8 +6,6 @@ import os
 import queue
 import sys
 import threading
-from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +25,13 @@ _NMS_OVERLAP = 0.6
 
 
 def yolo_detector(
-    weights: Path, frame_sizes: Sequence[Size], confidence: float, side: int | None, device: str
+    weights: Path, cameras: int, confidence: float, side: int | None, device: str
 ) -> Detector:
-    """A detector that the threads of cameras with these frame sizes may share."""
+    """A detector that the threads of this many cameras may share."""
     if device == "auto":
         device = "cuda" if _has_cuda() else "cpu"
     if device == "cpu":
-        return OpenVinoYolo(weights, frame_sizes, confidence, side)
+        return OpenVinoYolo(weights, cameras, confidence, side)
     return TorchYolo(weights, confidence, side, device)
 
 
@@ -58,29 +56,22 @@ def _has_cuda() -> bool:
 
 
 class OpenVinoYolo:
-    def __init__(
-        self, weights: Path, frame_sizes: Sequence[Size], confidence: float, side: int | None
-    ) -> None:
+    def __init__(self, weights: Path, cameras: int, confidence: float, side: int | None) -> None:
         self._model = converted(weights)
         self._confidence = confidence
         self._side = side
         self._requests: dict[Size, queue.SimpleQueue[Any]] = {}
-        core = import_openvino().Core()
-        for size, cameras in Counter(self._input_size(size) for size in frame_sizes).items():
-            streams = min(cameras, os.cpu_count() or 1)
-            # Pinned threads could not step aside for the decoders and the tracker.
-            options = {"NUM_STREAMS": streams, "ENABLE_CPU_PINNING": False}
-            compiled = core.compile_model(self._graph(core, size), "CPU", options)
-            self._requests[size] = queue.SimpleQueue()
-            for _ in range(streams):
-                self._requests[size].put(compiled.create_infer_request())
+        self._streams = min(cameras, os.cpu_count() or 1)
+        self._core = import_openvino().Core()
+        self._compiling = threading.Lock()
 
     def __call__(self, frame: Frame) -> Boxes:
         size = (frame.image.shape[1], frame.image.shape[0])
         fitted, padded = fitted_size(size, self._side), self._input_size(size)
         image = frame.image if fitted == size else cv2.resize(frame.image, fitted)
         left, top = (padded[0] - fitted[0]) // 2, (padded[1] - fitted[1]) // 2
-        request = self._requests[padded].get()
+        requests = self._requests.get(padded) or self._compile(padded)
+        request = requests.get()
         try:
             tensor = request.get_input_tensor().data[0]
             tensor[:] = _PADDING_GREY
@@ -88,18 +79,30 @@ class OpenVinoYolo:
             request.infer(share_outputs=True)
             boxes = self._people(request.get_output_tensor(0).data[0], padded)
         finally:
-            self._requests[padded].put(request)
+            requests.put(request)
         corners = (boxes[:, :4] - [left, top] * 2) * np.tile(np.divide(size, fitted), 2)
         boxes[:, :4] = np.clip(corners, 0, size * 2)
         return boxes
 
+    def _compile(self, size: Size) -> queue.SimpleQueue[Any]:
+        with self._compiling:
+            if size not in self._requests:
+                # Pinned threads could not step aside for the decoders and the tracker.
+                options = {"NUM_STREAMS": self._streams, "ENABLE_CPU_PINNING": False}
+                compiled = self._core.compile_model(self._graph(size), "CPU", options)
+                requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+                for _ in range(self._streams):
+                    requests.put(compiled.create_infer_request())
+                self._requests[size] = requests
+            return self._requests[size]
+
     def _input_size(self, frame: Size) -> Size:
         return padded_size(fitted_size(frame, self._side), self._model.stride)
 
-    def _graph(self, core: Any, size: Size) -> Any:
+    def _graph(self, size: Size) -> Any:
         """The model at a fixed size, taking the frame's own bytes."""
         openvino = import_openvino()
-        graph = core.read_model(self._model.xml)
+        graph = self._core.read_model(self._model.xml)
         graph.reshape([1, 3, size[1], size[0]])
         steps = openvino.preprocess.PrePostProcessor(graph)
         steps.input().tensor().set_element_type(openvino.Type.u8).set_layout(

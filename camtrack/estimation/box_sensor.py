@@ -6,14 +6,17 @@ so a far or low camera counts for direction and little for depth.
 
 import statistics
 from collections import deque
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import shapely
 
 from camtrack.arrays import Flags, Floats, Ints
 from camtrack.estimation.kalman import apply, inverse
 from camtrack.estimation.occlusion import detection_probability, hidden_shares
 from camtrack.estimation.sensor import GroundPoints, Pairings
 from camtrack.geometry.body import FOOT_RADIUS, PERSON_HEIGHT, Silhouettes, silhouettes
+from camtrack.geometry.boxes import centres
 from camtrack.geometry.camera import Camera
 
 # Standard deviations of column, bottom and top, as shares of the person's height. The top is
@@ -47,18 +50,30 @@ _FEWEST_HEIGHT_SAMPLES = 10
 _HEIGHTS = (1.55, 2.15)
 _HEIGHTS_OF_A_HOMOGRAPHY = (0.9, 3.4)
 
+Ignores = Callable[[Floats], Flags]
+"""Which boxes (N, 4) lie where the camera says nothing, neither for a person nor against."""
+
 
 class BoxSensor:
     """Learns how tall people look to its camera, as calibrations are poor off the ground."""
 
-    def __init__(self, camera: Camera) -> None:
+    def __init__(self, camera: Camera, masks: Sequence[Sequence[tuple[float, float]]] = ()) -> None:
+        """`masks` are outlines in shares of the picture, in which boxes' centres are ignored."""
         self.camera = camera
         self.person_height = PERSON_HEIGHT
         self._heights: deque[float] = deque(maxlen=_HEIGHT_SAMPLES)
+        masked = shapely.union_all([shapely.Polygon(mask) for mask in masks])
 
-    def scan(self, boxes: Floats) -> "BoxScan":
+        def in_mask(boxes: Floats) -> Flags:
+            shares = np.clip(boxes / (camera.size * 2), 0, 1)
+            return np.asarray(shapely.intersects_xy(masked, *centres(shares).T))
+
+        self._masks = [in_mask] if masks else []
+
+    def scan(self, boxes: Floats, blind: Ignores | None = None) -> "BoxScan":
         """Take in a frame's boxes (N, 5): left, top, right, bottom, score."""
-        scan = BoxScan(self.camera, self.person_height, boxes)
+        ignores = self._masks + ([blind] if blind else [])
+        scan = BoxScan(self.camera, self.person_height, boxes, ignores)
         self._heights.extend(scan.apparent_heights())
         if len(self._heights) >= _FEWEST_HEIGHT_SAMPLES:
             low, high = _HEIGHTS if self.camera.measured_vertical else _HEIGHTS_OF_A_HOMOGRAPHY
@@ -67,13 +82,17 @@ class BoxSensor:
 
 
 class BoxScan:
-    def __init__(self, camera: Camera, person_height: float, boxes: Floats) -> None:
+    def __init__(
+        self, camera: Camera, person_height: float, boxes: Floats, ignores: Sequence[Ignores]
+    ) -> None:
+        self._ignores = ignores
         self._camera = camera
         self._person_height = person_height
         self._frame = np.array(camera.size, float)
         edges = np.clip(boxes[:, :4], 0, np.tile(self._frame, 2))
         has_area = (edges[:, 2:] - edges[:, :2] >= 1).all(1)
-        self._edges, self._scores = edges[has_area], boxes[has_area, 4]
+        counts = has_area & ~self._ignored(edges)
+        self._edges, self._scores = edges[counts], boxes[counts, 4]
         margin = CUT_MARGIN * self._frame[1]
         self._cut = np.hstack(
             [self._edges[:, :2] < margin, self._edges[:, 2:] > self._frame - margin]
@@ -91,6 +110,7 @@ class BoxScan:
         distance = np.linalg.norm(positions - self._camera.position[:2], axis=1)
         body_hidden, legs_hidden = hidden_shares(shapes, distance, existence)
         probability = detection_probability(shapes, body_hidden, self._frame)
+        probability[self._ignored(shapes.boxes)] = 0
 
         track, detection = self._nearby(shapes, covariances, probability > 0)
         innovation, jacobian, noise, height = self._compare(shapes, track, detection)
@@ -148,6 +168,12 @@ class BoxScan:
         expected = (shapes.boxes[:, 3] - shapes.boxes[:, 1])[shapes.in_front]
         measured = (self._edges[whole, 3] - self._edges[whole, 1])[on_ground][shapes.in_front]
         return list((self._person_height * measured / expected).tolist())
+
+    def _ignored(self, boxes: Floats) -> Flags:
+        ignored = np.zeros(len(boxes), bool)
+        for ignores in self._ignores:
+            ignored |= ignores(boxes)
+        return ignored
 
     def _under_bottom_edge(self, detections: Ints) -> Floats:
         left, _, right, bottom = self._edges[detections].T

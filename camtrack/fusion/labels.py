@@ -33,7 +33,8 @@ class WeightedLabelGraph:
         self._reported: dict[Label, float] = {}
         self._last_shown: dict[int, tuple[float, Floats, Floats]] = {}
         self._time: float | None = None
-        self._issued = 0
+        self.issued = 0
+        """The latest id given out."""
 
     def assign(self, time: float, people: list[list[Label]], states: Estimates) -> list[int]:
         """A different id for each person, given the labels associated with each."""
@@ -47,8 +48,8 @@ class WeightedLabelGraph:
         self._resume(time, ids, states)
         for person, labels in enumerate(people):
             if person not in ids:
-                self._issued += 1
-                ids[person] = self._issued
+                self.issued += 1
+                ids[person] = self.issued
             self._bind(labels, ids[person], confirmed)
             self._last_shown[ids[person]] = (time, states[0][person], states[1][person])
         return [ids[person] for person in range(len(people))]

@@ -16,7 +16,7 @@ class Fusion:
     def __init__(self, motion: DampedVelocity, rule: Rule) -> None:
         self._rule = rule
         self._association = WindowAssociation(motion)
-        self._labels = WeightedLabelGraph(motion)
+        self.labels = WeightedLabelGraph(motion)
 
     def step(self, time: float, reports: Sequence[Report]) -> list[Track]:
         tracklets, witnesses = self._by_label(time, reports)
@@ -25,7 +25,7 @@ class Fusion:
             self._rule, (tracklets.means, tracklets.covariances), groups
         )
         people = [[tracklets.labels[row] for row in group] for group in groups]
-        ids = self._labels.assign(time, people, (means, covariances))
+        ids = self.labels.assign(time, people, (means, covariances))
         tracks = []
         for id_, group, mean, covariance in zip(ids, groups, means, covariances, strict=True):
             x, y, vx, vy = mean.tolist()

@@ -19,6 +19,7 @@ class Lens(Protocol):
     def undistort(self, pixels: Floats) -> Floats: ...
 
 
+@dataclass(frozen=True)
 class IdealLens:
     def distort(self, ideal: Floats) -> Floats:
         return ideal

@@ -95,10 +95,12 @@ class StitchedFloor:
         return (floor * alpha + blank(*viewport.size, PANEL) * (1 - alpha)).astype(np.uint8)
 
 
+def shrunk(image: Image) -> Image:
+    """At a size that is enough for a floor."""
+    shrink = min(1.0, 960 / max(image.shape))
+    return cv2.resize(image, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
+
+
 def empty_scene(samples: Sequence[Image]) -> Image:
     """The median of pictures from different times, in which passers-by vanish."""
-    shrink = min(1.0, 960 / max(samples[0].shape))
-    small = [
-        cv2.resize(s, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA) for s in samples
-    ]
-    return np.median(small, axis=0).astype(np.uint8)
+    return np.median([shrunk(sample) for sample in samples], axis=0).astype(np.uint8)

@@ -1,7 +1,8 @@
-"""overlay.mp4: the camera grid beside the site map."""
+"""The overlay: the camera grid beside the site map."""
 
 import math
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ from camtrack.arrays import Floats, Image, Size
 from camtrack.outputs import drawing
 from camtrack.outputs.drawing import MUTED
 from camtrack.outputs.paths import Paths
-from camtrack.outputs.site_map import Scene, SiteMap
+from camtrack.outputs.scene import Scene
+from camtrack.outputs.site_map import SiteMap
 from camtrack.outputs.tiles import Tile
 from camtrack.snapshot import Snapshot
 from camtrack.video.writer import VideoWriter
@@ -23,8 +25,32 @@ _SHORTEST_FRAME = 1 / 61
 _STALE_SECONDS = 2.0
 
 
-class Overlay:
+Frames = Mapping[str, tuple[Image | None, Floats]]
+"""The picture, if any, and the boxes of the cameras that have a new frame."""
+
+
+class OverlayVideo:
     def __init__(self, path: Path, scene: Scene) -> None:
+        self._overlay = Overlay(scene)
+        self._writer = VideoWriter(path, self._overlay.size)
+        self._start: float | None = None
+        self._written = -math.inf
+
+    def add(self, snapshot: Snapshot, frames: Frames) -> None:
+        self._start = snapshot.time if self._start is None else self._start
+        self._overlay.add(snapshot, frames)
+        if snapshot.time - self._written >= _SHORTEST_FRAME:
+            self._written = snapshot.time
+            self._writer.write(snapshot.time - self._start, self._overlay.picture(snapshot))
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+class Overlay:
+    def __init__(self, scene: Scene, wall_clock: bool = False) -> None:
+        self.scene = scene
+        self._wall_clock = wall_clock
         columns, rows, cell = _layout([camera.size for camera in scene.cameras.values()])
         self._tiles = {name: Tile(name, camera, cell) for name, camera in scene.cameras.items()}
         self._places = {}
@@ -41,22 +67,17 @@ class Overlay:
         self._map = SiteMap(scene, bounds, (map_width, map_height))
         self._map_place = (_GAP + columns * (cell[0] + _GAP), _HEADER)
         width, height = self._map_place[0] + map_width + _GAP, _HEADER + map_height + _GAP
-        size = (width + width % 2, height + height % 2)
+        self.size = (width + width % 2, height + height % 2)
 
-        self._canvas = drawing.blank(*size)
+        self._canvas = drawing.blank(*self.size)
         drawing.text(self._canvas, scene.name[:50], (_GAP, _HEADER / 2), 18, anchor=(0, 0.5))
         self._trails = Paths(TRAIL_SECONDS)
         self._latest: dict[str, tuple[float, float]] = {}
-        self._start: float | None = None
-        self._written = -math.inf
-        self._writer = VideoWriter(path, size)
         for name, tile in self._tiles.items():
             _paste(self._canvas, tile.without_signal(), self._places[name])
 
-    def add(self, snapshot: Snapshot, frames: Mapping[str, tuple[Image | None, Floats]]) -> None:
-        """`frames` holds the picture, if any, and the boxes of the cameras that have a new one."""
+    def add(self, snapshot: Snapshot, frames: Frames) -> None:
         time = snapshot.time
-        self._start = time if self._start is None else self._start
         self._trails.add(snapshot)
         for name, (image, boxes) in frames.items():
             tile = self._tiles[name].draw(image, boxes, snapshot.tracks)
@@ -66,19 +87,16 @@ class Overlay:
             if time - then > max(_STALE_SECONDS, 3 * period):
                 _paste(self._canvas, self._tiles[name].without_signal(), self._places[name])
                 del self._latest[name]
-        if time - self._written >= _SHORTEST_FRAME:
-            self._written = time
-            self._writer.write(time - self._start, self._finished(snapshot))
 
-    def close(self) -> None:
-        self._writer.close()
-
-    def _finished(self, snapshot: Snapshot) -> Image:
+    def picture(self, snapshot: Snapshot) -> Image:
         frame = self._canvas.copy()
         trails = dict(self._trails.pieces())
         _paste(frame, self._map.with_people(snapshot.tracks, trails), self._map_place)
         count = len(snapshot.tracks)
-        caption = f"{count} {'person' if count == 1 else 'people'}     {snapshot.time:.1f} s"
+        when = f"{snapshot.time:.1f} s"
+        if self._wall_clock:
+            when = f"{datetime.fromtimestamp(snapshot.time).astimezone():%Y-%m-%d %H:%M:%S %Z}"
+        caption = f"{count} {'person' if count == 1 else 'people'}     {when}"
         drawing.text(
             frame, caption, (frame.shape[1] - _GAP, _HEADER / 2), 16, MUTED, anchor=(1, 0.5)
         )

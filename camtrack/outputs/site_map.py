@@ -1,7 +1,6 @@
 """The site from above: floor, area, cameras, and people's paths."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -12,49 +11,14 @@ from camtrack.arrays import Floats, Image, Size
 from camtrack.geometry.camera import Camera
 from camtrack.geometry.views import ground_view, outlines
 from camtrack.outputs import drawing
-from camtrack.outputs.drawing import BACKDROP, MUTED, WHITE, person_colour
-from camtrack.outputs.floor import Floor, Plan, Viewport
+from camtrack.outputs.drawing import BACKDROP, MUTED, WHITE, Colour, person_colour
+from camtrack.outputs.floor import Viewport
+from camtrack.outputs.scene import Scene
 from camtrack.snapshot import Track
 
-_CLEARLY_SEEN = 0.2
-"""Without an area, the map shows where people are at least this share of a picture's height."""
-_MARGIN = 0.05
 _MOST_LABELS = 80
-
-
-@dataclass(frozen=True)
-class Scene:
-    """All that stands still on a site."""
-
-    name: str
-    cameras: Mapping[str, Camera]
-    area: BaseGeometry | None
-    floor: Floor
-
-    def bounds(self, also: Sequence[Floats] = ()) -> Floats:
-        """The lowest and the highest corner of what a map should show."""
-        if self.area is not None:
-            shown = shapely.get_coordinates(self.area)
-        elif isinstance(self.floor, Plan):
-            shown = self.floor.corners
-        else:
-            views = [_near_view(camera) for camera in self.cameras.values()]
-            shown = shapely.get_coordinates(views)
-        # Cameras belong on the map, unless one is so far off that the rest would shrink.
-        span = np.ptp(shown, axis=0).max()
-        mounts = np.array([camera.position[:2] for camera in self.cameras.values()])
-        mounts = np.clip(mounts, shown.min(0) - span / 2, shown.max(0) + span / 2)
-        points = np.concatenate([shown, mounts, *also])
-        margin = _MARGIN * np.ptp(points, axis=0).max() + 0.2
-        return np.array([points.min(0) - margin, points.max(0) + margin])
-
-
-def _near_view(camera: Camera) -> BaseGeometry:
-    """What the camera sees clearly; for a high camera, what lies within four heights of it."""
-    around = shapely.Point(camera.position[:2]).buffer(4 * camera.position[2])
-    view = ground_view(camera)
-    near = view & (around | ground_view(camera, _CLEARLY_SEEN))
-    return view if near.is_empty else near
+_CAMERA: Colour = (255, 214, 160)
+_ZONE: Colour = (75, 184, 245)
 
 
 class SiteMap:
@@ -108,12 +72,32 @@ class SiteMap:
         base = cv2.addWeighted(base, 0.88, lines, 0.12, 0)
         lines = base.copy()
         for ring in self._rings(ground_view(camera) for camera in scene.cameras.values()):
-            drawing.line(lines, ring, (255, 214, 160), 1)
+            drawing.line(lines, ring, _CAMERA, 1)
         base = cv2.addWeighted(base, 0.55, lines, 0.45, 0)
         for ring in self._rings([] if scene.area is None else [scene.area]):
             drawing.line(base, ring, WHITE, 1)
+        self._zones_and_lines(base, scene)
         self._scale_bar(base, step, avoid=self._cameras(base, scene.cameras))
         return base
+
+    def _zones_and_lines(self, image: Image, scene: Scene) -> None:
+        def caption(name: str, points: Floats, colour: Colour) -> None:
+            top = points[:, 1].min()
+            at = (points[points[:, 1] < top + 5, 0].mean(), top)
+            drawing.text(image, name[:24], at, self._text_size - 1, colour, anchor=(0.5, 1))
+
+        for name, corners in scene.zones.items():
+            outline = self._viewport.to_pixels(corners)
+            drawing.line(image, outline, _ZONE, 1, closed=True)
+            caption(name, outline, _ZONE)
+        for name, ends in scene.lines.items():
+            start, end = self._viewport.to_pixels(ends)
+            along = (end - start) / np.linalg.norm(end - start)
+            axes = np.array([along, [along[1], -along[0]]])
+            arrow = np.array([[0, 0], [0, 16], [-5, 11], [0, 16], [5, 11]]) @ axes  # it points in
+            drawing.line(image, np.array([start, end]), WHITE, 2)
+            drawing.line(image, (start + end) / 2 + arrow, WHITE)
+            caption(name, np.array([start, end]), WHITE)
 
     def _rings(self, shapes: Iterable[BaseGeometry]) -> list[Floats]:
         corners = self._viewport.to_ground(np.array([[-9, -9], np.add(self._viewport.size, 9)]))
@@ -144,7 +128,7 @@ class SiteMap:
             heading = heading / max(float(np.linalg.norm(heading)), 1e-9)
             side = heading[::-1] * [0.55, -0.55]
             wedge = np.array([[0, 0], heading + side, heading - side])
-            drawing.polygon(image, mount + 1.1 * size * wedge, (255, 214, 160))
+            drawing.polygon(image, mount + 1.1 * size * wedge, _CAMERA)
             drawing.disc(image, mount, size / 3, WHITE)
             place = mount + np.array([0, -1.4 * size if heading[1] > 0 else 1.4 * size])
             while any((np.abs(place - other) < [3 * size, 1.5 * size]).all() for other in taken):

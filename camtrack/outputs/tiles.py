@@ -1,13 +1,16 @@
 """One camera's picture, with a box in each person's colour."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
 
-from camtrack.arrays import Flags, Floats, Image, Size
+from camtrack.arrays import Floats, Image, Size
 from camtrack.estimation.assignment import best_pairs
 from camtrack.geometry.body import silhouettes
+from camtrack.geometry.boxes import areas, overlaps
 from camtrack.geometry.camera import NEAREST_DEPTH, Camera, at_height
 from camtrack.geometry.views import ground_view
 from camtrack.outputs import drawing
@@ -18,6 +21,13 @@ _LEAST_OVERLAP = 0.2
 _LEAST_IN_FRAME = 0.4
 _SURE_SCORE = 0.6
 _TEXT, _SMALL_TEXT = 14, 11
+
+
+@dataclass(frozen=True)
+class Mark:
+    id: int | None
+    box: Floats
+    detected: bool
 
 
 class Tile:
@@ -31,15 +41,32 @@ class Tile:
         self.size = (max(1, round(camera.size[0] * scale)), max(1, round(camera.size[1] * scale)))
         self._scale = np.tile(np.divide(self.size, camera.size), 2)
         self._camera = camera.resized(self.size)
-        self._grid = self._floor_grid()
+
+    def background(self, image: Image | None) -> Image:
+        if image is None:
+            return self._grid.copy()
+        method = cv2.INTER_AREA if image.shape[1] > self.size[0] else cv2.INTER_LINEAR
+        return cv2.resize(image, self.size, interpolation=method)
 
     def draw(self, image: Image | None, boxes: Floats, tracks: Sequence[Track]) -> Image:
-        if image is None:
-            tile = self._grid.copy()
-        else:
-            method = cv2.INTER_AREA if image.shape[1] > self.size[0] else cv2.INTER_LINEAR
-            tile = cv2.resize(image, self.size, interpolation=method)
-        self._people(tile, boxes[:, :4] * self._scale, boxes[:, 4] >= _SURE_SCORE, tracks)
+        tile = self.background(image)
+        marks = self.marks(boxes, tracks)
+        for mark in marks:
+            if mark.id is None:
+                _rectangle(tile, mark.box, MUTED, 1)
+            elif mark.detected:
+                _rectangle(tile, mark.box, person_colour(mark.id), 2)
+            else:
+                _brackets(tile, mark.box, person_colour(mark.id))
+        for mark in marks:  # after all the boxes, so that no line crosses an id
+            if mark.id is not None:
+                colour = person_colour(mark.id)
+                size, ink, fill = (
+                    (_TEXT, BACKDROP, colour) if mark.detected else (_SMALL_TEXT, colour, BACKDROP)
+                )
+                drawing.text(
+                    tile, str(mark.id), mark.box[:2] - [1, 0], size, ink, anchor=(0, 1), fill=fill
+                )
         drawing.text(tile, self._name[:40], (0, self.size[1]), _TEXT, anchor=(0, 1), fill=BACKDROP)
         return tile
 
@@ -51,36 +78,28 @@ class Tile:
         )
         return tile
 
-    def _people(self, tile: Image, detected: Floats, sure: Flags, tracks: Sequence[Track]) -> None:
+    def marks(self, found: Floats, tracks: Sequence[Track]) -> list[Mark]:
+        """What to draw for the camera's boxes and the site's tracks, from bottom to top."""
+        detected, sure = found[:, :4] * self._scale, found[:, 4] >= _SURE_SCORE
         ground = np.array([(track.x, track.y) for track in tracks]).reshape(-1, 2)
         shapes = silhouettes(self._camera, ground)
         boxes = np.clip(shapes.boxes, 0, np.subtract(self.size * 2, 1))
-        shown = shapes.in_front & (_area(boxes) > _LEAST_IN_FRAME * _area(shapes.boxes))
+        shown = shapes.in_front & (areas(boxes) > _LEAST_IN_FRAME * areas(shapes.boxes))
         seen = np.array([self._name in track.cameras for track in tracks], bool)
-        rows, columns = best_pairs((_overlap(boxes, detected) - _LEAST_OVERLAP) * seen[:, None])
+        rows, columns = best_pairs((overlaps(boxes, detected) - _LEAST_OVERLAP) * seen[:, None])
         boxes[rows] = np.clip(detected[columns], 0, np.subtract(self.size * 2, 1))
         shown[rows] = True
         sure[columns] = False
-        for box in detected[sure]:
-            _rectangle(tile, box, MUTED, 1)
         # The hidden first, then from far to near, so that what is in plain view lies on top.
         distance = np.linalg.norm(ground - self._camera.position[:2], axis=1)
         order = sorted(
             np.flatnonzero(shown).tolist(), key=lambda row: (row in rows, -distance[row])
         )
-        for row in order:
-            if row in rows:
-                _rectangle(tile, boxes[row], person_colour(tracks[row].id), 2)
-            else:
-                _brackets(tile, boxes[row], person_colour(tracks[row].id))
-        for row in order:  # after all the boxes, so that no line crosses an id
-            label, colour = str(tracks[row].id), person_colour(tracks[row].id)
-            size, ink, fill = (
-                (_TEXT, BACKDROP, colour) if row in rows else (_SMALL_TEXT, colour, BACKDROP)
-            )
-            drawing.text(tile, label, boxes[row, :2] - [1, 0], size, ink, anchor=(0, 1), fill=fill)
+        people = [Mark(tracks[row].id, boxes[row], row in rows) for row in order]
+        return [Mark(None, box, True) for box in detected[sure]] + people
 
-    def _floor_grid(self) -> Image:
+    @cached_property
+    def _grid(self) -> Image:
         """What a camera without footage shows: the ground's metre lines."""
         tile = drawing.blank(*self.size, PANEL)
         reach = np.reshape(ground_view(self._camera).bounds, (2, 2))
@@ -106,15 +125,3 @@ def _brackets(tile: Image, box: Floats, colour: drawing.Colour) -> None:
     arm = 0.25 * (corners[2] - corners[0]).min()
     for corner, (across, down) in zip(corners, [(1, 1), (-1, 1), (-1, -1), (1, -1)], strict=True):
         drawing.line(tile, corner + arm * np.array([[across, 0], [0, 0], [0, down]]), colour)
-
-
-def _area(boxes: Floats) -> Floats:
-    return np.maximum(boxes[..., 2:] - boxes[..., :2], 0).prod(-1)
-
-
-def _overlap(first: Floats, second: Floats) -> Floats:
-    """Intersection over union of each pair."""
-    low = np.maximum(first[:, None, :2], second[:, :2])
-    high = np.minimum(first[:, None, 2:], second[:, 2:])
-    shared = _area(np.concatenate([low, high], -1))
-    return shared / np.maximum(_area(first)[:, None] + _area(second) - shared, 1e-9)

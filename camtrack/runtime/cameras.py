@@ -2,29 +2,38 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 
 from shapely.geometry.base import BaseGeometry
 
+from camtrack.arrays import Size
 from camtrack.detection.recorded import RecordedBoxes
 from camtrack.errors import InputError
 from camtrack.geometry.calibration import load_camera
 from camtrack.geometry.camera import Camera
 from camtrack.geometry.views import ground_view
-from camtrack.runtime.site import CameraSection, Site
+from camtrack.runtime.site import Site
+from camtrack.video.addresses import Address
+from camtrack.video.footage import open_footage
 from camtrack.video.frames import Footage
-from camtrack.video.image_folder import ImageFolder
-from camtrack.video.video_file import VideoFile
+
+_USUAL_SIZES = ((1280, 720), (1920, 1080), (640, 480), (2560, 1440), (3840, 2160), (360, 288))
 
 
 @dataclass(frozen=True)
 class SiteCamera:
     name: str
     model: Camera
-    view: BaseGeometry
     footage: Footage | None
     recorded: RecordedBoxes | None
+    address: Address | None
     time_offset: float
+
+    @cached_property
+    def view(self) -> BaseGeometry:
+        return ground_view(self.model)
 
     @property
     def duration(self) -> float | None:
@@ -34,27 +43,51 @@ class SiteCamera:
 
 
 def open_cameras(site: Site) -> list[SiteCamera]:
-    return [_open(site, name, section) for name, section in site.cameras.items()]
+    """Streams are not contacted: one that is down must not keep the site from starting."""
+    return [_open(site, name) for name in site.cameras]
 
 
-def _open(site: Site, name: str, section: CameraSection) -> SiteCamera:
-    @contextmanager
-    def key(key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise site.error(("cameras", name, key), error) from None
+def calibrated_for(site: Site, camera: SiteCamera, size: Size) -> SiteCamera:
+    """A stream's camera, once its first frame has told its size."""
+    stated = site.cameras[camera.name].size
+    model = _model(site, camera.name, stated or size)
+    return replace(camera, model=model.resized(size))
 
-    with key("source"):
-        footage = _footage(section)
+
+@contextmanager
+def _blaming(site: Site, name: str, key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise site.error(("cameras", name, key), error) from None
+
+
+def _open(site: Site, name: str) -> SiteCamera:
+    section = site.cameras[name]
+    source, offset = section.source, section.time_offset
+    if isinstance(source, Address):
+        return SiteCamera(name, _provisional_model(site, name), None, None, source, offset)
+    with _blaming(site, name, "source"):
+        footage = open_footage(source, section.fps) if isinstance(source, Path) else None
     size = footage.size if footage else section.size
     assert size is not None  # the site file's checks demand one or the other
-    with key("size"):
+    with _blaming(site, name, "size"):
         if section.size not in (None, size):
             raise InputError(f"the footage is {size[0]}x{size[1]}. Correct or remove `size:`.")
-    with key("calibration"):
-        calibration = section.calibration
-        model = load_camera(
+    model = _model(site, name, size)
+    with _blaming(site, name, "detections"):
+        recorded = None
+        if section.detections:
+            if not section.fps:
+                raise InputError("recorded boxes need `fps:`, the rate that their frames count at.")
+            recorded = RecordedBoxes(section.detections, section.fps, size)
+    return SiteCamera(name, model, footage, recorded, None, offset)
+
+
+def _model(site: Site, name: str, size: Size) -> Camera:
+    calibration = site.cameras[name].calibration
+    with _blaming(site, name, "calibration"):
+        return load_camera(
             calibration.file,
             size,
             pose=calibration.pose,
@@ -62,20 +95,15 @@ def _open(site: Site, name: str, section: CameraSection) -> SiteCamera:
             camera=calibration.camera,
             calibrated_size=calibration.size,
         )
-    with key("detections"):
-        recorded = None
-        if section.detections:
-            if not section.fps:
-                raise InputError("recorded boxes need `fps:`, the rate that their frames count at.")
-            recorded = RecordedBoxes(section.detections, section.fps, size)
-    return SiteCamera(name, model, ground_view(model), footage, recorded, section.time_offset)
 
 
-def _footage(section: CameraSection) -> Footage | None:
-    if section.source is None:
-        return None
-    if not section.source.is_dir():
-        return VideoFile(section.source)
-    if section.fps is None:
-        raise InputError(f"{section.source}: a folder of pictures needs `fps:` beside `source:`.")
-    return ImageFolder(section.source, section.fps)
+def _provisional_model(site: Site, name: str) -> Camera:
+    """Until a stream has answered, take a size at which its calibration makes sense."""
+    stated = site.cameras[name].size
+    errors = []
+    for size in [stated] if stated else _USUAL_SIZES:
+        try:
+            return _model(site, name, size)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]

@@ -19,6 +19,8 @@ class Observation:
     camera: str
     boxes: Boxes
     image: Image | None
+    arrived: float = 0.0
+    """When a live frame reached this machine."""
 
 
 def instants(streams: Iterable[Iterable[Observation]]) -> Iterator[list[Observation]]:

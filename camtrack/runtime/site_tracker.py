@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import shapely
 
 from camtrack.detection.boxes import Boxes
-from camtrack.estimation.box_sensor import BoxSensor
+from camtrack.estimation.box_sensor import BoxSensor, Ignores
 from camtrack.estimation.motion import DampedVelocity
 from camtrack.fusion.rules import RULES
 from camtrack.fusion.stage import Fusion
@@ -18,7 +18,6 @@ from camtrack.runtime.stopwatch import Stopwatch
 from camtrack.snapshot import Snapshot
 from camtrack.tracking.emtic import Emtic
 from camtrack.tracking.jpda import Jpda
-from camtrack.tracking.local import Tracker
 
 HANDOVER_MARGIN = 1.0
 """Metres around its view in which a node holds tracks, so that it knows who is about to enter."""
@@ -27,44 +26,61 @@ _ROUNDS_WITH_MISSING_LINKS = 10
 
 class SiteTracker:
     def __init__(self, site: Site, cameras: Sequence[SiteCamera], stopwatch: Stopwatch) -> None:
-        self.area = _area(site, cameras)
+        self._site = site
         self._stopwatch = stopwatch
-        self._sensors = {camera.name: BoxSensor(camera.model) for camera in cameras}
-        motion = DampedVelocity()
+        self._motion = DampedVelocity()
+        self._sensors: dict[str, BoxSensor] = {}
+        self._trackers: dict[str, Emtic | Jpda] = {}
+        self._fusion = Fusion(self._motion, RULES[site.fusion.rule])
+        self.set_cameras(cameras)
+        seen = any(camera.view.intersects(self.area.shape) for camera in cameras)
+        if not seen:
+            problem = "no camera sees any of it. Give it in metres, on the calibrations' axes."
+            raise site.error(("area",), problem)
+
+    def set_cameras(self, cameras: Sequence[SiteCamera]) -> None:
+        """Take up the cameras' present models and views. The tracks carry on."""
+        site = self._site
+        self.area = _area(site, cameras)
         reaches = {camera.name: camera.view.buffer(HANDOVER_MARGIN) for camera in cameras}
         overlaps = overlapping(reaches)
         self.neighbours = _neighbours(site, overlaps)
         all_linked = all(set(overlaps[name]) <= set(self.neighbours[name]) for name in overlaps)
         rounds = site.tracker.rounds or (1 if all_linked else _ROUNDS_WITH_MISSING_LINKS)
-
-        def tracker(name: str) -> Tracker:
-            if site.tracker.kind == "jpda":
-                return Jpda(name, motion)
-            return Emtic(name, motion, reaches[name], rounds)
-
         # In order of name, so that the order of the site file cannot change the tracks.
-        self._network = LocalNetwork({n: tracker(n) for n in sorted(reaches)}, self.neighbours)
-        self._fusion = Fusion(motion, RULES[site.fusion.rule])
+        for camera in sorted(cameras, key=lambda camera: camera.name):
+            name = camera.name
+            if name not in self._sensors or self._sensors[name].camera is not camera.model:
+                self._sensors[name] = BoxSensor(camera.model, site.cameras[name].ignore)
+            if isinstance(node := self._trackers.get(name), Emtic):
+                node.reach, node.rounds = reaches[name], rounds
+            elif site.tracker.kind == "emtic":
+                self._trackers[name] = Emtic(name, self._motion, reaches[name], rounds)
+            elif node is None:
+                self._trackers[name] = Jpda(name, self._motion)
+        self._network = LocalNetwork(self._trackers, self.neighbours)
 
-    def step(self, time: float, boxes: Mapping[str, Boxes]) -> Snapshot:
+    def issue_ids_after(self, last_id: int) -> None:
+        self._fusion.labels.issued = last_id
+
+    def step(
+        self, time: float, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores] | None = None
+    ) -> Snapshot:
         """`boxes` holds the cameras that have a frame at this instant."""
         with self._stopwatch.timing("track"):
-            scans = {name: self._sensors[name].scan(found) for name, found in boxes.items()}
+            scans = {
+                name: self._sensors[name].scan(found, (blind or {}).get(name))
+                for name, found in boxes.items()
+            }
             reports = self._network.step(time, scans)
         with self._stopwatch.timing("fuse"):
             return Snapshot(time, self.area.people_inside(self._fusion.step(time, reports)))
 
 
 def _area(site: Site, cameras: Sequence[SiteCamera]) -> Area:
-    seen = shapely.union_all([camera.view for camera in cameras])
     if site.area is None:
-        return Area(seen, drawn=False)
-    outline = shapely.Polygon(site.area)
-    if not outline.intersects(seen):
-        raise site.error(
-            ("area",), "no camera sees any of it. Give it in metres, on the calibrations' axes."
-        )
-    return Area(outline, drawn=True)
+        return Area(shapely.union_all([camera.view for camera in cameras]), drawn=False)
+    return Area(shapely.Polygon(site.area), drawn=True)
 
 
 def _neighbours(site: Site, overlaps: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:

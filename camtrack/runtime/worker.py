@@ -8,7 +8,7 @@ from camtrack.runtime.cameras import SiteCamera
 from camtrack.runtime.clock import Observation
 from camtrack.runtime.prefetch import prefetch
 from camtrack.runtime.stopwatch import Stopwatch
-from camtrack.video.frames import Footage, Frame
+from camtrack.video.frames import Footage
 
 _FRAMES_AHEAD = 2
 _BOXES_AHEAD = 16
@@ -16,7 +16,7 @@ _BOXES_AHEAD = 16
 
 def observe(
     camera: SiteCamera,
-    detector: Detector | None,
+    detector: Detector,
     stopwatch: Stopwatch,
     duration: float,
     keep_images: bool,
@@ -27,8 +27,9 @@ def observe(
         return round(time + camera.time_offset, 6)
 
     def from_footage(footage: Footage) -> Generator[Observation, None, None]:
-        assert detector is not None
-        with closing(prefetch(_decoded(footage, stopwatch), _FRAMES_AHEAD)) as frames:
+        with closing(
+            prefetch(stopwatch.timed("decode", footage.frames()), _FRAMES_AHEAD)
+        ) as frames:
             for frame in frames:
                 with stopwatch.timing("detect"):
                     boxes = detector(frame)
@@ -41,13 +42,3 @@ def observe(
     elif camera.recorded:
         for time in camera.recorded.times(duration):
             yield Observation(site_time(time), camera.name, camera.recorded.at(time), None)
-
-
-def _decoded(footage: Footage, stopwatch: Stopwatch) -> Generator[Frame, None, None]:
-    frames = footage.frames()
-    while True:
-        with stopwatch.timing("decode"):
-            frame = next(frames, None)
-        if frame is None:
-            return
-        yield frame

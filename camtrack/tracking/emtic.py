@@ -25,9 +25,8 @@ class Emtic:
         self, camera: str, motion: DampedVelocity, reach: BaseGeometry, rounds: int
     ) -> None:
         self._local = LocalFilter(camera, motion)
-        self._reach = reach
-        self._rounds = rounds
-        shapely.prepare(reach)
+        self.reach = reach
+        self.rounds = rounds
 
     def step(self, time: float, scan: Scan | None) -> Step:
         local = self._local
@@ -51,12 +50,12 @@ class Emtic:
         local = self._local
         local.associate(total)
         agreed = yield from consensus_sum(
-            local.camera, local.tracks.labels, local.own.values, self._rounds
+            local.camera, local.tracks.labels, local.own.values, self.rounds
         )
         return Terms(agreed)
 
     def _within_reach(self, means: Floats) -> Flags:
-        return np.asarray(shapely.contains_xy(self._reach, means[:, 0], means[:, 1]))
+        return np.asarray(shapely.contains_xy(self.reach, means[:, 0], means[:, 1]))
 
     def _reachable(self, births: Proposals) -> Proposals:
         places = births.places

@@ -26,6 +26,9 @@ class Footage(Protocol):
     def frames(self) -> Iterator[Frame]:
         """Every frame, at `size` and in order of time."""
 
+    def picture_at(self, time: float) -> Image | None:
+        """The frame at a time; None if there is none."""
+
     def samples(self, count: int) -> list[Image]:
         """Up to `count` pictures from all over the footage."""
 

@@ -39,6 +39,10 @@ class ImageFolder:
                 f"{unreadable[0]}: cannot be read. {len(unreadable)} picture(s) were left out."
             )
 
+    def picture_at(self, time: float) -> Image | None:
+        index = round(time * self._fps)
+        return self._read(self._paths[index]) if 0 <= index < len(self._paths) else None
+
     def samples(self, count: int) -> list[Image]:
         chosen = np.unique(np.linspace(0, len(self._paths) - 1, count).astype(int))
         return [image for i in chosen if (image := self._read(self._paths[i])) is not None]

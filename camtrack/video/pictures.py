@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import cv2
 import numpy as np
 from PIL import Image as Pillow
 from PIL import ImageOps
@@ -33,3 +34,7 @@ def read_picture(path: Path) -> Image:
 
 def write_picture(path: Path, image: Image) -> None:
     Pillow.fromarray(image[..., ::-1]).save(path)
+
+
+def jpeg(image: Image, quality: int = 80) -> bytes:
+    return bytes(cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, quality])[1])

@@ -16,6 +16,7 @@ from camtrack.files.text import require_file
 from camtrack.video.frames import Frame, check_size
 
 _USUAL_RATE = 25
+_SAME_FRAME = 0.016
 _CLOCK_RESET = 1.0
 """Seconds. A clock that goes back further has begun again, as in joined recordings."""
 _QUARTER_TURNS = {1: cv2.ROTATE_90_COUNTERCLOCKWISE, 2: cv2.ROTATE_180, 3: cv2.ROTATE_90_CLOCKWISE}
@@ -42,6 +43,7 @@ class VideoFile:
             self._period = 1 / float(stream.average_rate or stream.guessed_rate or _USUAL_RATE)
             self.duration = self._stated_duration(container)
             first = next(self._decode(container), None)
+            self._first_stamp = (_timestamp(first, container) if first else None) or 0.0
         if first is None:
             raise InputError(f"{path}: no frame of it can be decoded. Copy or export it again.")
         self._turns = round(first.rotation / 90) % 4
@@ -67,6 +69,19 @@ class VideoFile:
                 previous = stamp
                 yield Frame(time, self._picture(frame, reformatter))
         self._report_damage(time)
+
+    def picture_at(self, time: float) -> Image | None:
+        with self._open() as container:
+            wanted = self._first_stamp + time - _SAME_FRAME
+            with suppress(av.FFmpegError):
+                container.seek(int((wanted + 2 * _SAME_FRAME) * av.time_base))
+            for frame in self._decode(container):
+                stamp = _timestamp(frame, container)
+                if stamp is None:
+                    break
+                if stamp >= wanted:
+                    return self._picture(frame, VideoReformatter())
+        return None
 
     def samples(self, count: int) -> list[Image]:
         reformatter = VideoReformatter()
@@ -132,7 +147,7 @@ class VideoFile:
 
     def _picture(self, frame: av.VideoFrame, reformatter: VideoReformatter) -> Image:
         width, height = self._coded_size
-        image = reformatter.reformat(frame, width, height, "bgr24").to_ndarray()
+        image = reformatter.reformat(frame, width, height, "bgr24", threads=1).to_ndarray()
         if self._turns:
             image = cv2.rotate(image, _QUARTER_TURNS[self._turns])
         return np.ascontiguousarray(image, np.uint8)

@@ -11,17 +11,31 @@ from camtrack.arrays import Image, Size
 
 _TICK = Fraction(1, 90_000)
 _KEYFRAME_SECONDS = 2.0
+_FRAGMENTED = {
+    "movflags": "+frag_keyframe+empty_moov+default_base_moof",
+    "frag_duration": "500000",
+    "flush_packets": "1",
+}
 _BT601, _LIMITED_RANGE = 6, 1
 
 
 class VideoWriter:
     """Each frame keeps its own time, so uneven footage plays at its true speed."""
 
-    def __init__(self, path: Path, size: Size, quality: int = 23) -> None:
-        """Both sides of `size` must be even. `quality` is x264's CRF: lower is better."""
-        self._container = av.open(str(path.absolute()), "w", options={"movflags": "+faststart"})
+    def __init__(
+        self, path: Path, size: Size, quality: int = 23, crash_proof: bool = False
+    ) -> None:
+        """Both sides of `size` must be even. `quality` is x264's CRF: lower is better.
+
+        A crash-proof file is written in fragments of half a second, and plays without being closed.
+        """
+        self.size = size
+        layout = _FRAGMENTED if crash_proof else {"movflags": "+faststart"}
+        self._container = av.open(str(path.absolute()), "w", format="mp4", options=layout)
         # Without B-frames packets leave in order, so each one's duration is known when muxed.
         options = {"crf": str(quality), "preset": "veryfast", "bf": "0"}
+        if crash_proof:
+            options |= {"preset": "superfast", "tune": "zerolatency"}
         self._stream = self._container.add_stream("libx264", options=options)
         self._stream.width, self._stream.height = size
         self._stream.pix_fmt = "yuv420p"
@@ -35,7 +49,7 @@ class VideoWriter:
 
     def write(self, time: float, image: Image) -> None:
         frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), format="bgr24")
-        frame = self._reformatter.reformat(frame, format="yuv420p")
+        frame = self._reformatter.reformat(frame, format="yuv420p", threads=1)
         tick = max(round(time / _TICK), self._last_tick + 1)
         if self._last_tick >= 0:
             self._gap = tick - self._last_tick

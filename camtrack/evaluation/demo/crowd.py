@@ -35,6 +35,10 @@ class Crowd:
         self._time = 0.0
         self.walkers: list[Walker] = []
 
+    @property
+    def has_left(self) -> bool:
+        return self._arrived == self._people and not self.walkers
+
     def advance(self, seconds: float) -> None:
         self._time += seconds
         if self._arrived < self._people and self._time > 0.5 + _ARRIVAL_GAP * self._arrived:

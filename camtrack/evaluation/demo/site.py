@@ -28,6 +28,7 @@ _MOUNTS = {
     "north-east": ([12.9, 9.9, 4.2], [7.6, 5.4, 0.7]),
 }
 _SENSOR_NOISE = 2.0
+_LONGEST, _EMPTY_AT_THE_END = 60, 2
 
 
 def claim_folder(folder: Path, force: bool) -> None:
@@ -43,11 +44,12 @@ def claim_folder(folder: Path, force: bool) -> None:
 
 def render_site(
     folder: Path,
-    seconds: float = 30,
+    seconds: float | None = 30,
     people: int = 9,
     seed: int = 2,
     progress: Callable[[float], object] = lambda share: None,
 ) -> None:
+    """Without `seconds` it goes on until everyone has left, so that it can be played in a loop."""
     cameras = {}
     for name, (mount, target) in _MOUNTS.items():
         path = folder / f"{name}.yaml"
@@ -58,7 +60,7 @@ def render_site(
     grain = random.normal(0, _SENSOR_NOISE, (2 * SIZE[1], SIZE[0], 3)).round().astype(np.int8)
     crowd = Crowd(people, seed)
     truth = ["time,id,x,y"]
-    frames = round(seconds * FPS)
+    frames = round(seconds * FPS) if seconds else _frames_until_empty(Crowd(people, seed))
     with ExitStack() as stack:
         videos = {
             name: stack.enter_context(
@@ -84,8 +86,18 @@ def render_site(
             for name in cameras
         },
         "detector": {"kind": "motion"},
+        "zones": {"centre": {"outline": [[4, 2.5], [8, 2.5], [8, 6.5], [4, 6.5]], "dwell": 5}},
+        "lines": {"east side": [[10, 0.5], [10, 8.5]]},
     }
     _write_yaml(folder / SITE_FILE, site)
+
+
+def _frames_until_empty(crowd: Crowd) -> int:
+    frames = 0
+    while not crowd.has_left and frames < _LONGEST * FPS:
+        crowd.advance(1 / FPS)
+        frames += 1
+    return frames + round(_EMPTY_AT_THE_END * FPS)
 
 
 def _truth_rows(time: float, crowd: Crowd) -> list[str]:

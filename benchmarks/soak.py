@@ -1,0 +1,149 @@
+"""A simulated day with 100,000 passers-by: are memory and time per instant flat?
+
+Boxes of two cameras go through the live path on a simulated clock: the exchange, the trackers,
+fusion, events and the history, which keeps six hours. Time is also given against a fixed piece
+of work done in between, so that other load on the machine cancels out.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Generator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import yaml
+from common import hardware
+
+from camtrack.arrays import Floats
+from camtrack.geometry.body import silhouettes
+from camtrack.runtime.clock import Observation
+from camtrack.runtime.live.exchange import Capture, Exchange
+from camtrack.runtime.live.pipeline import LivePipeline
+from camtrack.runtime.live.site_clock import SiteClock
+from camtrack.runtime.pipeline import Instant
+from camtrack.runtime.recorder import Recorder
+from camtrack.runtime.site_file import load_site
+
+DAY, PEOPLE, FPS = 86_400, 100_000, 2
+LENGTH, SPEED = 7.0, 1.4
+REPORT_HOURS = 3
+MOST_GROWTH = 1.15
+
+
+class SimulatedClock(SiteClock):
+    time = 1.8e9
+
+    def now(self) -> float:
+        return self.time
+
+
+class Street(LivePipeline):
+    def instants(
+        self, duration: float | None = None, keep_images: bool = False
+    ) -> Generator[Instant, None, None]:
+        self.clock = clock = SimulatedClock()
+        exchange = Exchange({name: (h, 0.5) for name, h in self.health.items()}, clock.now)
+        random, start = np.random.default_rng(0), clock.time
+        for step in range(round(duration * FPS)):
+            clock.time = now = start + step / FPS
+            places = passers_by(step / FPS)
+            for camera in self.cameras:
+                boxes = silhouettes(camera.model, places[random.random(len(places)) < 0.95]).boxes
+                boxes += random.normal(0, 0.02, boxes.shape) * (boxes[:, 3:] - boxes[:, 1:2])
+                boxes = np.column_stack([boxes, np.ones(len(boxes))])
+                detect = partial(
+                    Observation, camera=camera.name, boxes=boxes, image=None, arrived=now
+                )
+                exchange.offer(Capture(camera.name, now, now, detect))
+                capture = exchange.take()
+                exchange.deliver(capture.detect(capture.time))
+            _, group = exchange.next_instant(0)
+            snapshot = self.tracker.step(now, {seen.camera: seen.boxes for seen in group})
+            yield self._instant(snapshot, group, now - start)
+
+
+def passers_by(seconds: float) -> Floats:
+    """Evenly spaced in time, in seven lanes; all walk east."""
+    gap = DAY / PEOPLE
+    people = np.arange(max(0, np.ceil((seconds - LENGTH / SPEED) / gap)), seconds // gap + 1)
+    return np.column_stack([(seconds - people * gap) * SPEED, 0.5 + 0.7 * (3 * people % 7)])
+
+
+def write_site(folder: Path) -> Path:
+    cameras = {}
+    for name, position in {"south": (3.5, -5, 6), "north": (2, 10, 6)}.items():
+        forward = np.subtract((3.5, 2.5, 0.8), position)
+        right = np.cross(forward, (0, 0, 1))
+        rotation = np.array(
+            [a / np.linalg.norm(a) for a in (right, np.cross(forward, right), forward)]
+        )
+        matrix = [[900, 0, 640], [0, 900, 360], [0, 0, 1]] @ np.column_stack(
+            [rotation, -rotation @ position]
+        )
+        np.savetxt(folder / f"{name}.txt", matrix)
+        cameras[name] = {
+            "source": "rtsp://127.0.0.1/unused",
+            "size": [1280, 720],
+            "calibration": f"{name}.txt",
+        }
+    site = {
+        "cameras": cameras,
+        "detector": {"kind": "motion"},
+        "history": {"keep_days": 0.25},
+        "zones": {"middle": [[2, 0], [5, 0], [5, 5], [2, 5]]},
+        "lines": {"gate": [[4, 6], [4, -1]]},
+    }
+    (folder / "site.yaml").write_text(yaml.safe_dump(site))
+    return folder / "site.yaml"
+
+
+def fixed_work() -> float:
+    start, matrices = time.process_time(), np.tile(np.eye(4), (8, 1, 1))
+    for _ in range(100):
+        np.linalg.inv(matrices @ matrices).sum(1)
+    return time.process_time() - start
+
+
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, default=24)
+    hours = parser.parse_args().hours
+    print(
+        f"{hardware()}\n\n| hours | ids | ms an instant | against fixed work | memory, MB | history, MB |"
+    )
+    print("|---" * 6 + "|")
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        pipeline = Street(load_site(write_site(Path(scratch))))
+        recorder = Recorder(stack, pipeline, Path(scratch), overlay=False, endless=True)
+        period = REPORT_HOURS * 3600 * FPS
+        began, fixed = time.process_time(), []
+        for count, instant in enumerate(pipeline.instants(hours * 3600), 1):
+            recorder.add(instant)
+            if count % 50 == 0:
+                fixed.append(fixed_work())
+            if count % period == 0:
+                each = (time.process_time() - began - sum(fixed)) / period
+                rows.append((each / np.mean(fixed), resident_megabytes()))
+                stored = sum(path.stat().st_size for path in Path(scratch).glob("history.db*"))
+                print(
+                    f"| {count / FPS / 3600:g} | {recorder.people:,} | {1000 * each:.2f} "
+                    f"| {rows[-1][0]:.2f} | {rows[-1][1]:.0f} | {stored / 2**20:.0f} |",
+                    flush=True,
+                )
+                began, fixed = time.process_time(), []
+    if (np.divide(rows[-1], rows[0]) > MOST_GROWTH).any():
+        sys.exit("time or memory grew")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""`camtrack export`."""
+
+import math
+import shutil
+import sys
+import tempfile
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from camtrack.errors import InputError
+
+
+class Format(StrEnum):
+    csv = "csv"
+    geojson = "geojson"
+    events = "events"
+    overlay = "overlay"
+
+
+_BY_SUFFIX = {".geojson": Format.geojson, ".json": Format.geojson, ".mp4": Format.overlay}
+_TIME_HELP = "Seconds, as in tracks.csv, or for a live run a time like 2026-03-01T08:00."
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: standard output, or DIR/overlay.mp4."),
+    ] = None,
+    kind: Annotated[
+        Format | None, typer.Option("--format", help="Default: by the ending of --out, else csv.")
+    ] = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help=_TIME_HELP)] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Like --from.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
+) -> None:
+    """Write a time range of a run's history: tracks, events or the overlay video."""
+    from camtrack.outputs.export import EXPORTERS
+    from camtrack.outputs.history.reader import History
+
+    history = History(folder)
+    first = _seconds("--from", start, history.is_live) if start else -math.inf
+    last = _seconds("--to", end, history.is_live) if end else math.inf
+    if first > last:
+        raise InputError(f"--from {start}: is later than --to {end}. Swap them.")
+    kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", Format.csv)
+    if kind is Format.overlay:
+        out = out or folder / "overlay.mp4"
+    if out:
+        _check_target(out, history.path, force)
+    # Through a draft, so that a failed export leaves an earlier file as it was.
+    with tempfile.TemporaryDirectory(dir=out.parent if out else None) as scratch:
+        draft = Path(scratch) / "draft"
+        EXPORTERS[kind](history, draft, first, last)
+        if out:
+            draft.replace(out)
+            print(f"Wrote {out}", file=sys.stderr)
+        else:
+            with draft.open("rb") as file:
+                shutil.copyfileobj(file, sys.stdout.buffer)
+
+
+def _check_target(out: Path, history: Path, force: bool) -> None:
+    if out.resolve().parent == history.resolve().parent and out.name.startswith(history.name):
+        raise InputError(f"{out}: is the history itself. Choose another --out.")
+    if not out.parent.is_dir() or (out.exists() and not out.is_file()):
+        raise InputError(f"{out}: cannot be a file. Name an ordinary file in a folder that exists.")
+    if out.exists() and not force:
+        raise InputError(f"{out}: exists. Choose another --out, or add --force to replace it.")
+
+
+def _seconds(flag: str, text: str, is_live: bool) -> float:
+    from camtrack.files.tables import parse_number
+
+    if (seconds := parse_number(text)) is not None:
+        return seconds
+    if not is_live:
+        raise InputError(
+            f"{flag} {text}: a run on files counts seconds from their start. Give those."
+        )
+    try:
+        return datetime.fromisoformat(text).timestamp()
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{flag} {text}: give Unix seconds, or a time like 2026-03-01T08:00."
+        ) from None

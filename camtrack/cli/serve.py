@@ -1,0 +1,26 @@
+"""`camtrack serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_ADDRESS = "127.0.0.1:8000"
+
+
+def serve(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")],
+    address: Annotated[
+        str, typer.Option("--address", "--serve", metavar="HOST:PORT", help="Where to listen.")
+    ] = DEFAULT_ADDRESS,
+) -> None:
+    """Open a finished run in the browser."""
+    from camtrack.cli.progress import stop_requests
+    from camtrack.outputs.history.reader import History
+    from camtrack.runtime.board import Board
+    from camtrack.web.server import Server
+
+    board = Board.of_finished_run(History(folder))
+    with stop_requests() as stop, Server(address).showing(board):
+        while not stop.wait(0.5):
+            continue

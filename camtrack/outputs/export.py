@@ -1,0 +1,77 @@
+"""A time range of a history, as a file."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from camtrack.errors import InputError
+from camtrack.outputs.csv_files import EventsWriter, TracksWriter
+from camtrack.outputs.history.reader import History
+from camtrack.outputs.json_forms import write_geojson
+from camtrack.outputs.overlay import OverlayVideo
+from camtrack.outputs.scene import Scene
+from camtrack.snapshot import Snapshot
+from camtrack.video.footage import open_footage
+from camtrack.video.frames import Frame
+
+Exporter = Callable[[History, Path, float, float], None]
+
+
+def tracks_csv(history: History, path: Path, start: float, end: float) -> None:
+    with closing(TracksWriter(path)) as writer:
+        for snapshot in history.snapshots(start, end):
+            writer.write(snapshot)
+
+
+def events_csv(history: History, path: Path, start: float, end: float) -> None:
+    with closing(EventsWriter(path)) as writer:
+        writer.write(history.events(start, end))
+
+
+def geojson(history: History, path: Path, start: float, end: float) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        write_geojson(file, history.snapshots(start, end))
+
+
+def overlay(history: History, path: Path, start: float, end: float) -> None:
+    """From the stored boxes and tracks, and the footage where it lay during the run."""
+    if history.is_live:
+        raise InputError(
+            f"{history.path}: is of a live run, which stores no frames to draw on. "
+            "Add --overlay to the run to record its video."
+        )
+    scene = history.scene().scene
+    footage = {name: _frames(scene, name) for name in scene.footage}
+    video = None
+    with ExitStack() as stack:
+        for time, boxes in history.boxes():
+            if time > end:
+                break
+            # The run used every frame in order, so each row is its camera's next frame.
+            frames = {name: next(footage[name], None) for name in boxes if name in footage}
+            if time >= start:
+                video = video or stack.enter_context(closing(OverlayVideo(path, scene)))
+                images = {name: frame.image for name, frame in frames.items() if frame}
+                people = next(history.snapshots(time, time), Snapshot(time, ()))
+                video.add(people, {name: (images.get(name), boxes[name]) for name in boxes})
+    if video is None:
+        raise InputError(f"{history.path}: has no frame in that range. Check --from and --to.")
+
+
+def _frames(scene: Scene, name: str) -> Iterator[Frame]:
+    file = scene.footage[name]
+    try:
+        footage = open_footage(file.path, file.fps)
+    except InputError as error:
+        raise InputError(f"{error} The overlay needs the footage where the run read it.") from None
+    if footage.size != scene.cameras[name].size:
+        raise InputError(f"{file.path}: is not the footage that the run read. Put that back.")
+    return footage.frames()
+
+
+EXPORTERS: dict[str, Exporter] = {
+    "csv": tracks_csv,
+    "geojson": geojson,
+    "events": events_csv,
+    "overlay": overlay,
+}

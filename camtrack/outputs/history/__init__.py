@@ -1,0 +1,1 @@
+"""history.db: tracks, events and the scene of a run, in SQLite."""

@@ -1,0 +1,192 @@
+"""Reading a history, also while a run writes it."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.errors import InputError
+from camtrack.outputs.events import Event
+from camtrack.outputs.history.schema import HISTORY, check_format, from_row, microseconds
+from camtrack.outputs.history.stored_scene import StoredScene
+from camtrack.snapshot import Snapshot
+
+HEAT_CELL = 0.25
+_HEAT_SAMPLES = 5000
+_PAGE = 20_000
+_STILL_CURRENT = 1.0
+
+
+class History:
+    """Any thread may use it. Ranges include their start and their end."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / HISTORY
+        if not self.path.is_file():
+            raise InputError(f"{self.path}: no such file. Name the --out folder of a run.")
+        with self._database() as database:
+            check_format(self.path, database)
+        self.is_live = bool(self._meta("live"))
+
+    @property
+    def span(self) -> tuple[float | None, float | None]:
+        return self._meta("start"), self._meta("end")
+
+    def scene(self) -> StoredScene:
+        floors = self._all("SELECT data FROM pictures WHERE name = 'floor'")
+        if not floors:
+            raise InputError(f"{self.path}: its run stopped before it stored anything. Run again.")
+        return StoredScene(self._meta("scene"), floors[0][0])
+
+    def snapshots(self, start: float, end: float) -> Iterator[Snapshot]:
+        """Every stored instant that has somebody in it."""
+
+        def rows() -> Iterator[tuple]:
+            # Page by page: one long read would keep a running writer's log from being emptied.
+            after = (microseconds(start), -1)
+            query = (
+                "SELECT * FROM positions "
+                "WHERE (time, id) > (?, ?) AND time <= ? ORDER BY time, id LIMIT ?"
+            )
+            while page := self._all(query, *after, microseconds(end), _PAGE):
+                yield from page
+                after = page[-1][:2]
+
+        return (_snapshot(list(group)) for _, group in groupby(rows(), lambda row: row[0]))
+
+    def thinned(self, start: float, end: float, step: float) -> Iterator[Snapshot]:
+        """Instants that are at least `step` seconds apart."""
+        query = (
+            "SELECT * FROM positions WHERE time = "
+            "(SELECT min(time) FROM positions WHERE time BETWEEN ? AND ?)"
+        )
+        after = microseconds(start)
+        with self._database() as database:
+            while rows := database.execute(query, (after, microseconds(end))).fetchall():
+                yield _snapshot(rows)
+                after = min(rows[0][0] + max(microseconds(step), 1), 2**63 - 1)
+
+    def at(self, time: float) -> Snapshot:
+        """The last instant up to a time, unless it is stale."""
+        query = (
+            "SELECT * FROM positions WHERE time = "
+            "(SELECT max(time) FROM positions WHERE time BETWEEN ? AND ?)"
+        )
+        rows = self._all(query, microseconds(time - _STILL_CURRENT), microseconds(time))
+        return _snapshot(rows) if rows else Snapshot(time, ())
+
+    def events(self, start: float, end: float) -> Iterator[Event]:
+        after = (microseconds(start), -1)
+        query = (
+            "SELECT rowid, * FROM events "
+            "WHERE (time, rowid) > (?, ?) AND time <= ? ORDER BY time, rowid LIMIT ?"
+        )
+        while page := self._all(query, *after, microseconds(end), _PAGE):
+            yield from (_event(row[1:]) for row in page)
+            after = (page[-1][1], page[-1][0])
+
+    def last_events(self, start: float, end: float, limit: int, kinds: list[str]) -> list[Event]:
+        """The newest of a range, oldest first. No kinds means all."""
+        chosen = f"AND +kind IN ({','.join('?' * len(kinds))})" if kinds else ""
+        query = (
+            "SELECT * FROM events "
+            f"WHERE time BETWEEN ? AND ? {chosen} ORDER BY time DESC, rowid DESC LIMIT ?"
+        )
+        rows = self._all(query, microseconds(start), microseconds(end), *kinds, limit)
+        return [_event(row) for row in reversed(rows)]
+
+    def occupancy(self, zone: str, time: float) -> int | None:
+        query = (
+            "SELECT value FROM events "
+            "WHERE kind = 'occupancy' AND name = ? AND time <= ? ORDER BY time DESC LIMIT 1"
+        )
+        rows = self._all(query, zone, microseconds(time))
+        return rows[0][0] if rows else None
+
+    def crossings(self, line: str, start: float, end: float) -> dict[str, int]:
+        query = (
+            "SELECT detail, count(*) FROM events "
+            "WHERE kind = 'cross' AND name = ? AND time BETWEEN ? AND ? GROUP BY detail"
+        )
+        return {"in": 0, "out": 0} | dict(
+            self._all(query, line, microseconds(start), microseconds(end))
+        )
+
+    def activity(self, start: float, end: float, buckets: int) -> list[int]:
+        """The most people at once in each equal part of a range, from a sample a second."""
+        first, last = microseconds(start), microseconds(end)
+        width = max((last - first) / buckets, 1)
+        query = (
+            "SELECT CAST((time - ?) / ? AS INTEGER), max(people) FROM activity "
+            "WHERE time BETWEEN ? AND ? GROUP BY 1"
+        )
+        peaks = dict(self._all(query, first, float(width), first, last))
+        return [peaks.get(bucket, 0) for bucket in range(buckets)]
+
+    def heat(self, start: float, end: float) -> list[tuple[float, float, float]]:
+        """The centre of each visited ground cell, and about how many seconds were spent there."""
+        span = microseconds(start), microseconds(end)
+        ((seconds,),) = self._all("SELECT count(*) FROM activity WHERE time BETWEEN ? AND ?", *span)
+        stride = seconds // _HEAT_SAMPLES + 1
+        query = (
+            "SELECT x, y FROM activity CROSS JOIN positions USING (time) "
+            "WHERE activity.time BETWEEN ? AND ? AND activity.time / 1000000 % ? = 0"
+        )
+        places = np.reshape(self._all(query, *span, stride), (-1, 2)) / 1000
+        cells, counts = np.unique(np.floor(places / HEAT_CELL), axis=0, return_counts=True)
+        return [
+            (x, y, n)
+            for x, y, n in np.column_stack([(cells + 0.5) * HEAT_CELL, counts * stride]).tolist()
+        ]
+
+    def boxes(self) -> Iterator[tuple[float, dict[str, Floats]]]:
+        """Each instant of a file run, with the detections of the cameras that had a frame."""
+        with self._database() as database:
+            rows = database.execute("SELECT * FROM frames ORDER BY time")
+            for stamp, group in groupby(rows, lambda row: row[0]):
+                yield stamp / 1e6, {camera: _boxes(data) for _, camera, data in group}
+
+    def boxes_at(self, camera: str, time: float) -> tuple[float, Floats] | None:
+        """The time and detections of a camera's last frame up to a time, unless it is stale."""
+        query = (
+            "SELECT time, boxes FROM frames "
+            "WHERE camera = ? AND time BETWEEN ? AND ? ORDER BY time DESC LIMIT 1"
+        )
+        rows = self._all(query, camera, microseconds(time - 2 * _STILL_CURRENT), microseconds(time))
+        return (rows[0][0] / 1e6, _boxes(rows[0][1])) if rows else None
+
+    def _meta(self, key: str) -> Any:
+        rows = self._all("SELECT value FROM meta WHERE key = ?", key)
+        return rows[0][0] if rows else None
+
+    def _all(self, query: str, *values: object) -> list[tuple]:
+        with self._database() as database:
+            return database.execute(query, values).fetchall()
+
+    @contextmanager
+    def _database(self) -> Iterator[sqlite3.Connection]:
+        try:
+            uri = f"{self.path.absolute().as_uri()}?mode=ro"
+            with closing(sqlite3.connect(uri, uri=True, timeout=10)) as database:
+                yield database
+        except sqlite3.Error as error:
+            raise InputError(
+                f"{self.path}: cannot be read ({error}). Restore it from a backup."
+            ) from None
+
+
+def _snapshot(rows: list[tuple]) -> Snapshot:
+    return Snapshot(rows[0][0] / 1e6, tuple(from_row(row[1:]) for row in rows))
+
+
+def _event(row: tuple) -> Event:
+    return Event(row[0] / 1e6, *row[1:])
+
+
+def _boxes(data: bytes) -> Floats:
+    return np.frombuffer(data, "<f4").reshape(-1, 5).astype(float)

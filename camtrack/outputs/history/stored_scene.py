@@ -1,0 +1,76 @@
+"""A scene as the history keeps it, so that a run can be shown without its site file."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+import shapely
+
+from camtrack.geometry.camera import Camera
+from camtrack.geometry.lens import BrownLens, IdealLens, Lens, TsaiLens
+from camtrack.outputs.floor import Plan, Viewport
+from camtrack.outputs.scene import FootageFile, Scene
+from camtrack.video.pictures import jpeg
+
+_LENSES: dict[str, type] = {"ideal": IdealLens, "tsai": TsaiLens, "brown": BrownLens}
+_FLOOR_SIDE = 900
+
+
+@dataclass(frozen=True)
+class StoredScene:
+    description: str
+    """JSON. It names files of footage, but no stream."""
+    floor_jpeg: bytes
+
+    @staticmethod
+    def of(scene: Scene) -> "StoredScene":
+        bounds = scene.bounds()
+        extent = bounds[1] - bounds[0]
+        scale = _FLOOR_SIDE / extent.max()
+        width, height = np.maximum(np.round(extent * scale), 1).astype(int).tolist()
+        floor = scene.floor.picture(Viewport(bounds.mean(0), scale, (width, height)))
+        description = {
+            "name": scene.name,
+            "area": None if scene.area is None else shapely.get_coordinates(scene.area),
+            "zones": scene.zones,
+            "lines": scene.lines,
+            "floor": {"metres_per_pixel": 1 / scale, "origin": bounds[0]},
+            "cameras": {name: _describe(camera) for name, camera in scene.cameras.items()},
+            "footage": {n: asdict(f) | {"path": str(f.path)} for n, f in scene.footage.items()},
+        }
+        return StoredScene(json.dumps(description, default=np.ndarray.tolist), jpeg(floor, 88))
+
+    @cached_property
+    def scene(self) -> Scene:
+        data = json.loads(self.description)
+        floor = cv2.imdecode(np.frombuffer(self.floor_jpeg, np.uint8), cv2.IMREAD_COLOR)
+        plan = Plan(floor, data["floor"]["metres_per_pixel"], tuple(data["floor"]["origin"]))
+        return Scene(
+            name=data["name"],
+            cameras={name: _camera(camera) for name, camera in data["cameras"].items()},
+            area=shapely.Polygon(data["area"]) if data["area"] else None,
+            floor=plan,
+            zones={name: np.array(corners) for name, corners in data["zones"].items()},
+            lines={name: np.array(ends) for name, ends in data["lines"].items()},
+            footage={
+                name: FootageFile(Path(f["path"]), f["fps"], f["time_offset"])
+                for name, f in data["footage"].items()
+            },
+            fixed_bounds=plan.corners,
+        )
+
+
+def _describe(camera: Camera) -> dict[str, Any]:
+    kind = next(name for name, lens in _LENSES.items() if isinstance(camera.lens, lens))
+    return asdict(camera) | {"lens_kind": kind}
+
+
+def _camera(data: dict[str, Any]) -> Camera:
+    lens: Lens = _LENSES[data["lens_kind"]](**{k: np.array(v) for k, v in data["lens"].items()})
+    width, height = data["size"]
+    projection, scale = np.array(data["projection"]), np.array(data["scale"])
+    return Camera(projection, (width, height), lens, scale, data["measured_vertical"])

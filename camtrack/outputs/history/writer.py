@@ -1,0 +1,137 @@
+"""Writing the history, so that a killed process loses under a second and no id is reused."""
+
+import sqlite3
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.errors import StorageError
+from camtrack.outputs.events import Event
+from camtrack.outputs.history.schema import SCHEMA, TIMED_TABLES, microseconds, to_row
+from camtrack.outputs.history.stored_scene import StoredScene
+from camtrack.snapshot import Snapshot
+
+COMMIT_EVERY = 0.4
+_IDS_RESERVED = 100
+_EXPIRED_AT_ONCE = 2000
+
+
+class HistoryWriter:
+    def __init__(self, path: Path, live: bool, interval: float = 0.0) -> None:
+        """Opens a history, or makes one. `interval` is the least time between stored instants."""
+        self._path = path
+        self._interval = interval
+        with self._writing():
+            if not path.exists():
+                _create(path, live)
+            self._database = sqlite3.connect(path, timeout=10)
+            self._database.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON;"
+                "PRAGMA journal_size_limit = 16777216;"
+            )
+            meta = dict(self._database.execute("SELECT key, value FROM meta"))
+        self.last_id: int = meta.get("last_id", 0)
+        """No id up to this one may be issued again."""
+        self.end: float | None = meta.get("end")
+        self._start: float | None = meta.get("start")
+        self._reserved = self.last_id
+        self._committed = time.monotonic()
+        self._stored = self._sampled = -np.inf
+
+    def add(self, snapshot: Snapshot, events: Sequence[Event]) -> None:
+        """Call it before the snapshot is shown anywhere, as it also books the ids."""
+        stamp = microseconds(snapshot.time)
+        self.end = snapshot.time
+        self._start = min(snapshot.time, snapshot.time if self._start is None else self._start)
+        self.last_id = max([self.last_id, *(track.id for track in snapshot.tracks)])
+        with self._writing():
+            if snapshot.tracks and abs(snapshot.time - self._stored) >= self._interval - 1e-6:
+                self._stored = snapshot.time
+                rows = [(stamp, *to_row(track)) for track in snapshot.tracks]
+                self._database.executemany(
+                    "REPLACE INTO positions VALUES (?,?,?,?,?,?,?,?,?,?)", rows
+                )
+                if snapshot.time // 1 != self._sampled:
+                    self._sampled = snapshot.time // 1
+                    self._database.execute("REPLACE INTO activity VALUES (?,?)", (stamp, len(rows)))
+            self._database.executemany(
+                "INSERT INTO events VALUES (?,?,?,?,?,?)",
+                [(microseconds(e.time), e.kind, e.name, e.id, e.value, e.detail) for e in events],
+            )
+            if self.last_id > self._reserved:
+                self._reserved = self.last_id + _IDS_RESERVED
+                self._commit()
+            elif time.monotonic() - self._committed >= COMMIT_EVERY:
+                self._commit()
+
+    def add_boxes(self, time: float, boxes: Mapping[str, Floats]) -> None:
+        """An instant's detections, from which its overlay can be drawn again."""
+        rows = [(microseconds(time), name, b.astype("<f4").tobytes()) for name, b in boxes.items()]
+        with self._writing():
+            self._database.executemany("REPLACE INTO frames VALUES (?,?,?)", rows)
+
+    def set_scene(self, scene: StoredScene) -> None:
+        with self._writing():
+            self._database.execute("REPLACE INTO meta VALUES ('scene', ?)", (scene.description,))
+            self._database.execute("REPLACE INTO pictures VALUES ('floor', ?)", (scene.floor_jpeg,))
+            self._commit()
+
+    def expire(self, before: float) -> None:
+        """Delete some of what is older. A little at a time, so that tracking is not held up."""
+        with self._writing():
+            for table in TIMED_TABLES:
+                oldest = f"SELECT time FROM {table} WHERE time < ? ORDER BY time LIMIT ?"
+                self._database.execute(
+                    f"DELETE FROM {table} WHERE time <= (SELECT max(time) FROM ({oldest}))",
+                    (microseconds(before), _EXPIRED_AT_ONCE),
+                )
+        if self._start is not None:
+            self._start = max(self._start, before)
+
+    def close(self) -> None:
+        try:
+            with self._writing():
+                self._reserved = self.last_id
+                self._commit()
+            # As one plain file it also opens on a read-only disk. A reader may prevent that.
+            with suppress(sqlite3.OperationalError):
+                self._database.executescript(
+                    "PRAGMA busy_timeout = 200; PRAGMA journal_mode = DELETE"
+                )
+        finally:
+            self._database.close()
+
+    def _commit(self) -> None:
+        values = {"last_id": self._reserved, "start": self._start, "end": self.end}
+        self._database.executemany("REPLACE INTO meta VALUES (?,?)", values.items())
+        self._database.commit()
+        self._committed = time.monotonic()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise StorageError(
+                f"{self._path}: cannot be written ({error}). What was stored until now can still "
+                "be read. If the disk is full, free some space or lower `history.keep_days`."
+            ) from None
+
+
+def _create(path: Path, live: bool) -> None:
+    """Under another name first, so that a crash cannot leave half a history."""
+    draft = path.with_name(f"{path.name}.new")
+    draft.unlink(missing_ok=True)
+    database = sqlite3.connect(draft)
+    try:
+        database.executescript(
+            f"PRAGMA journal_mode = OFF; BEGIN; {SCHEMA}"
+            f"INSERT INTO meta VALUES ('live', {int(live)}); COMMIT;"
+        )
+    finally:
+        database.close()
+    draft.replace(path)

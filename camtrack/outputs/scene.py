@@ -1,0 +1,65 @@
+"""All that stands still on a site."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from camtrack.arrays import Floats
+from camtrack.geometry.camera import Camera
+from camtrack.geometry.views import ground_view
+from camtrack.outputs.floor import Floor, Plan
+
+_CLEARLY_SEEN = 0.2
+"""Without an area, the map shows where people are at least this share of a picture's height."""
+_MARGIN = 0.05
+
+
+@dataclass(frozen=True)
+class FootageFile:
+    path: Path
+    fps: float | None
+    time_offset: float
+
+
+@dataclass(frozen=True)
+class Scene:
+    name: str
+    cameras: Mapping[str, Camera]
+    area: BaseGeometry | None
+    floor: Floor
+    zones: Mapping[str, Floats] = field(default_factory=dict)
+    lines: Mapping[str, Floats] = field(default_factory=dict)
+    footage: Mapping[str, FootageFile] = field(default_factory=dict)
+    fixed_bounds: Floats | None = None
+
+    def bounds(self, also: Sequence[Floats] = ()) -> Floats:
+        """The lowest and the highest corner of what a map should show."""
+        if self.fixed_bounds is not None:
+            return self.fixed_bounds
+        also = [*also, *self.zones.values(), *self.lines.values()]
+        if self.area is not None:
+            shown = shapely.get_coordinates(self.area)
+        elif isinstance(self.floor, Plan):
+            shown = self.floor.corners
+        else:
+            views = [_near_view(camera) for camera in self.cameras.values()]
+            shown = shapely.get_coordinates(views)
+        # Cameras belong on the map, unless one is so far off that the rest would shrink.
+        span = np.ptp(shown, axis=0).max()
+        mounts = np.array([camera.position[:2] for camera in self.cameras.values()])
+        mounts = np.clip(mounts, shown.min(0) - span / 2, shown.max(0) + span / 2)
+        points = np.concatenate([shown, mounts, *also])
+        margin = _MARGIN * np.ptp(points, axis=0).max() + 0.2
+        return np.array([points.min(0) - margin, points.max(0) + margin])
+
+
+def _near_view(camera: Camera) -> BaseGeometry:
+    """What the camera sees clearly; for a high camera, what lies within four heights of it."""
+    around = shapely.Point(camera.position[:2]).buffer(4 * camera.position[2])
+    view = ground_view(camera)
+    near = view & (around | ground_view(camera, _CLEARLY_SEEN))
+    return view if near.is_empty else near

@@ -1,0 +1,1 @@
+"""Tracking in real time: streams, their clocks, and dropping what cannot be kept up with."""

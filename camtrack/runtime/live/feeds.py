@@ -1,0 +1,195 @@
+"""What offers a camera's frames in real time: a stream, or a file played at its true speed."""
+
+import itertools
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+import av
+import numpy as np
+from av.video.reformatter import VideoReformatter
+
+from camtrack.arrays import Image, Size
+from camtrack.detection.boxes import Detector
+from camtrack.errors import InputError
+from camtrack.runtime.cameras import SiteCamera, calibrated_for
+from camtrack.runtime.clock import Observation
+from camtrack.runtime.health import CameraHealth, State
+from camtrack.runtime.live.exchange import Capture, Exchange
+from camtrack.runtime.live.stamping import Stamper
+from camtrack.runtime.site import Site
+from camtrack.runtime.stopwatch import Stopwatch
+from camtrack.video.frames import Frame, check_size
+from camtrack.video.stream import Arrival, LoginRefused, StreamError, read_stream
+
+FIRST_RETRY, LONGEST_RETRY = 0.5, 4.0
+LONGEST_RETRY_OF_A_LOGIN = 60.0
+"""Cameras lock an account that fails too often."""
+_STEADY_CONNECTION = 10.0
+
+_log = logging.getLogger("camtrack")
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all feeds of a site share."""
+
+    site: Site
+    exchange: Exchange
+    detector_for: Callable[[SiteCamera], Detector]
+    stopwatch: Stopwatch
+    now: Callable[[], float]
+    stop: threading.Event
+
+
+class Feed:
+    def __init__(self, camera: SiteCamera, health: CameraHealth, context: Context) -> None:
+        self.camera = camera
+        self.health = health
+        self._context = context
+        self._detector: Detector | None = None
+
+    def run(self, start: float) -> None:
+        raise NotImplementedError
+
+    def _observed(
+        self, image: Image, frame_time: float, arrived: float, time: float
+    ) -> Observation:
+        self._detector = self._detector or self._context.detector_for(self.camera)
+        with self._context.stopwatch.timing("detect"):
+            boxes = self._detector(Frame(frame_time, image))
+        return Observation(time, self.camera.name, boxes, image, arrived)
+
+
+class StreamFeed(Feed):
+    """Connects again for ever."""
+
+    def __init__(self, camera: SiteCamera, health: CameraHealth, context: Context) -> None:
+        super().__init__(camera, health, context)
+        self._reformatter = VideoReformatter()
+        self._has_size = False
+        health.clock = "arrival"
+
+    def run(self, start: float) -> None:
+        context, address = self._context, self.camera.address
+        assert address is not None
+        passwords, refusals, pause = list(address.passwords), 0, FIRST_RETRY
+        while not context.stop.is_set():
+            began, longest = context.now(), LONGEST_RETRY
+            try:
+                self._read(passwords[0])
+            except LoginRefused as error:
+                passwords.append(passwords.pop(0))
+                refusals += 1
+                if refusals % len(passwords):
+                    continue
+                self._set_state("unauthorized", str(error))
+                longest = LONGEST_RETRY_OF_A_LOGIN
+            except StreamError as error:
+                self._set_state("down", str(error))
+            except InputError as error:
+                self._set_state("misconfigured", str(error))
+            if context.now() - began > _STEADY_CONNECTION:
+                pause = FIRST_RETRY
+            context.stop.wait(min(pause, longest))
+            pause = min(2 * pause, longest)
+
+    def _read(self, password: str) -> None:
+        context, name, address = self._context, self.camera.name, self.camera.address
+        assert address is not None
+        settings = context.site.live
+        stamper = Stamper(settings.max_wait)
+        arrivals = read_stream(
+            address,
+            password,
+            transport=context.site.cameras[name].transport,
+            timeout=settings.timeout,
+            now=context.now,
+            stop=context.stop,
+            on_failure=lambda error: self._set_state("down", str(error)),
+        )
+        with closing(arrivals):
+            for arrival in arrivals:
+                if self.health.state != "up":
+                    self._begin((arrival.frame.width, arrival.frame.height))
+                time = stamper.stamp(arrival.arrived, arrival.media_time, arrival.sender_age)
+                time += self.camera.time_offset
+                self.health.clock = "sender" if stamper.uses_sender else "arrival"
+                self.health.lag_s = stamper.lag
+                context.stopwatch.add("decode", arrival.decode_seconds)
+                detect = partial(self._detect, arrival)
+                context.exchange.offer(Capture(name, time, arrival.arrived, detect))
+
+    def _begin(self, size: Size) -> None:
+        if not self._has_size:  # later sizes are scaled to the first, which the calibration fits
+            check_size(self.camera.address, size)
+            self.camera = calibrated_for(self._context.site, self.camera, size)
+            self._has_size = True
+        self.health.connections += 1
+        self._set_state("up", f"{size[0]}x{size[1]}")
+
+    def _detect(self, arrival: Arrival, time: float) -> Observation:
+        with self._context.stopwatch.timing("decode"):
+            image = self._picture(arrival.frame)
+        return self._observed(image, time, arrival.arrived, time)
+
+    def _picture(self, frame: av.VideoFrame) -> Image:
+        scaled = self._reformatter.reformat(frame, *self.camera.model.size, "bgr24", threads=1)
+        return np.ascontiguousarray(scaled.to_ndarray(), np.uint8)
+
+    def _set_state(self, state: State, detail: str) -> None:
+        if state != "up":
+            self._context.exchange.expect_nothing(self.camera.name)
+        if state != self.health.state:
+            level = logging.INFO if state == "up" else logging.WARNING
+            _log.log(
+                level,
+                "Camera %s (%s) is %s: %s",
+                self.camera.name,
+                self.camera.address,
+                state,
+                detail,
+            )
+        self.health.detail, self.health.state = detail, state
+
+
+class ReplayFeed(Feed):
+    def __init__(
+        self, camera: SiteCamera, health: CameraHealth, context: Context, length: float, loop: bool
+    ) -> None:
+        """`length` is the seconds of the site's longest input."""
+        super().__init__(camera, health, context)
+        self._length = length
+        self._loop = loop
+
+    def run(self, start: float) -> None:
+        context, camera = self._context, self.camera
+        self.health.state, self.health.connections = "up", 1
+        for lap in itertools.count() if self._loop else [0]:
+            for time, image in self._frames():
+                due = start + lap * self._length + time + camera.time_offset
+                if context.stop.wait(due - context.now()):
+                    return
+                detect = partial(self._detect, image, time, lap, context.now())
+                context.exchange.offer(Capture(camera.name, due, context.now(), detect))
+        context.exchange.expect_nothing(camera.name)
+        self.health.state = "ended"
+
+    def _frames(self) -> Iterator[tuple[float, Image | None]]:
+        if self.camera.footage:
+            frames = self._context.stopwatch.timed("decode", self.camera.footage.frames())
+            yield from ((frame.time, frame.image) for frame in frames)
+        elif self.camera.recorded:
+            yield from ((time, None) for time in self.camera.recorded.times(self._length))
+
+    def _detect(
+        self, image: Image | None, file_time: float, lap: int, arrived: float, time: float
+    ) -> Observation:
+        if self.camera.recorded:
+            boxes = self.camera.recorded.at(file_time)
+            return Observation(time, self.camera.name, boxes, image, arrived)
+        assert image is not None
+        return self._observed(image, lap * self._length + file_time, arrived, time)

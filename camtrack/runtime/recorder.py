@@ -1,0 +1,148 @@
+"""Takes each instant of a run to its history, files, broker and page."""
+
+import math
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from camtrack.errors import InputError
+from camtrack.outputs.csv_files import EventsWriter, TracksWriter
+from camtrack.outputs.history.reader import History
+from camtrack.outputs.history.schema import HISTORY
+from camtrack.outputs.history.writer import HistoryWriter
+from camtrack.outputs.mqtt import MqttPublisher, topic_level
+from camtrack.outputs.overlay import OverlayVideo
+from camtrack.outputs.paths import Paths
+from camtrack.outputs.segments import OverlaySegments, expire_segments
+from camtrack.runtime.board import Board
+from camtrack.runtime.folder import EVENTS, OVERLAY, SEGMENTS, TRACKS, claimed
+from camtrack.runtime.live.pipeline import LivePipeline
+from camtrack.runtime.pipeline import Instant, Pipeline
+from camtrack.runtime.scenes import Scenery
+from camtrack.runtime.watch import Watch
+from camtrack.snapshot import Snapshot
+
+_DAY = 86_400
+_EXPIRE_EVERY = 1.0
+_EXPIRE_SEGMENTS_EVERY = 60.0
+_IDS_REMEMBERED = 10_000
+
+
+class Recorder:
+    """An endless run keeps its tracks only in the history, where retention applies."""
+
+    def __init__(
+        self, stack: ExitStack, pipeline: Pipeline, folder: Path, *, overlay: bool, endless: bool
+    ) -> None:
+        """What it opens is closed by `stack`."""
+        site, live = pipeline.site, pipeline.is_live
+        self._pipeline, self._folder = pipeline, folder
+        self._watch = Watch(pipeline)
+        self._mqtt = _publisher(pipeline)
+        self.scenery = stack.enter_context(closing(Scenery(pipeline)))
+
+        stack.enter_context(claimed(folder, site))
+        interval = site.history.interval if live else 0
+        self._history = stack.enter_context(
+            closing(HistoryWriter(folder / HISTORY, live, interval))
+        )
+        self._history.set_scene(self.scenery.stored)
+        start = 0.0
+        if isinstance(pipeline, LivePipeline):
+            pipeline.continue_after(self._history.end or 0, self._history.last_id)
+            start = pipeline.clock.now()
+        self.board = Board(
+            History(folder),
+            self.scenery.stored,
+            Snapshot(start, ()),
+            pipeline.health,
+            is_running=True,
+            stage_seconds=pipeline.stopwatch.seconds,
+        )
+
+        self.paths = None if endless else Paths()
+        self._tracks = self._events = None
+        if not endless:
+            self._tracks = stack.enter_context(closing(TracksWriter(folder / TRACKS)))
+            if site.zones or site.lines:
+                self._events = stack.enter_context(closing(EventsWriter(folder / EVENTS)))
+        self._video: OverlayVideo | OverlaySegments | None = None
+        if overlay and live:
+            self._video = OverlaySegments(folder / SEGMENTS, self.scenery.scene)
+        elif overlay:
+            self._video = OverlayVideo(folder / OVERLAY, self.scenery.scene)
+        if self._video:
+            stack.callback(self._video.close)
+        if self._mqtt:
+            self._mqtt.start()
+            stack.callback(self._mqtt.close)
+
+        self.people = 0
+        self._ids: dict[int, None] = {}
+        self._expired = self._expired_segments = -math.inf
+
+    def add(self, instant: Instant) -> None:
+        pipeline, snapshot = self._pipeline, instant.snapshot
+        events = self._watch.events(instant)
+        self._history.add(snapshot, events)
+        self.board.occupancy = self._watch.detector.occupancy
+        self.board.post(snapshot, instant.observations, events)
+        if self._mqtt:
+            self._mqtt.add(snapshot, events)
+        if isinstance(pipeline, LivePipeline):
+            now = pipeline.clock.now()
+            self.board.latencies.extend(now - seen.arrived for seen in instant.observations)
+            self._follow_scenery(instant)
+            # A wall clock that leaps ahead must not age the whole history at once.
+            self._expire(instant.elapsed, min(now, snapshot.time))
+        else:
+            self._history.add_boxes(
+                snapshot.time, {o.camera: o.boxes for o in instant.observations}
+            )
+        if self._tracks:
+            self._tracks.write(snapshot)
+        if self._events:
+            self._events.write(events)
+        if self.paths:
+            self.paths.add(snapshot)
+        if self._video:
+            with pipeline.stopwatch.timing("overlay"):
+                self._video.add(
+                    snapshot, {o.camera: (o.image, o.boxes) for o in instant.observations}
+                )
+        self._count_people(snapshot)
+
+    def _follow_scenery(self, instant: Instant) -> None:
+        self.scenery.watch(instant)
+        if (stored := self.scenery.stored) is not self.board.scene:
+            self.board.scene = stored
+            self._history.set_scene(stored)
+            if isinstance(self._video, OverlaySegments):
+                self._video.scene = stored.scene
+
+    def _expire(self, elapsed: float, now: float) -> None:
+        before = now - self._pipeline.site.history.keep_days * _DAY
+        if elapsed - self._expired >= _EXPIRE_EVERY:
+            self._expired = elapsed
+            self._history.expire(before)
+        if elapsed - self._expired_segments >= _EXPIRE_SEGMENTS_EVERY:
+            self._expired_segments = elapsed
+            expire_segments(self._folder / SEGMENTS, before)
+
+    def _count_people(self, snapshot: Snapshot) -> None:
+        """Distinct ids, remembering only the latest: an old one cannot come back."""
+        for track in snapshot.tracks:
+            self.people += track.id not in self._ids
+            self._ids[track.id] = self._ids.pop(track.id, None)
+        while len(self._ids) > _IDS_REMEMBERED:
+            del self._ids[next(iter(self._ids))]
+
+
+def _publisher(pipeline: Pipeline) -> MqttPublisher | None:
+    site = pipeline.site
+    if site.mqtt is None:
+        return None
+    topic = site.mqtt.topic or f"camtrack/{topic_level(site.name or 'site')}"
+    try:
+        return MqttPublisher(site.mqtt.broker, topic, site.mqtt.ca_file)
+    except InputError as error:
+        raise site.error(("mqtt", "ca_file"), error) from None

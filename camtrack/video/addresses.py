@@ -1,0 +1,69 @@
+"""Addresses of streams, devices and brokers, which never print their secrets."""
+
+import re
+from dataclasses import dataclass, field
+from urllib.parse import quote, unquote
+
+STREAM_SCHEMES = ("rtsp", "rtsps", "http", "https")
+DEVICE = "device"
+_HOST = re.compile(r"(?P<name>[\w.-]+|\[[0-9a-fA-F:.]+\])(:(?P<port>\d{1,5}))?(?P<rest>[/?].*)?")
+# FFmpeg has little room for credentials, so only what would confuse it is escaped.
+_LEFT_AS_IT_IS = "!$&'()*,;=:^{}|<>\"`"
+
+
+@dataclass(frozen=True)
+class Address:
+    scheme: str
+    host: str
+    port: int | None = None
+    rest: str = field(default="", repr=False)
+    """The path and query, in which some cameras take their password."""
+    username: str | None = field(default=None, repr=False)
+    passwords: tuple[str, ...] = field(default=("",), repr=False)
+    """`a%40b` may be percent-encoded or raw. Only the server can tell, so both are kept."""
+
+    def __str__(self) -> str:
+        return self.host if self.scheme == DEVICE else f"{self.scheme}://{self._place}"
+
+    @property
+    def _place(self) -> str:
+        return self.host if self.port is None else f"{self.host}:{self.port}"
+
+    def url(self, password: str) -> str:
+        login = ""
+        if self.username is not None:
+            login = f"{quote(self.username, '')}:{quote(password, _LEFT_AS_IT_IS)}@"
+        return f"{self.scheme}://{login}{self._place}{self.rest}"
+
+
+def parse_address(text: str, schemes: tuple[str, ...]) -> Address:
+    """All before the last @ is the login, so a password may hold any character.
+
+    The errors quote nothing of the text.
+    """
+    scheme, _, remainder = text.strip().partition("://")
+    if scheme.lower() not in schemes:
+        raise ValueError(f"must begin with {' or '.join(f'{name}://' for name in schemes)}")
+    login, has_login, place = remainder.rpartition("@")
+    match = _HOST.fullmatch(place)
+    if not match or int(match["port"] or 1) not in range(1, 65536) or "\0" in text:
+        raise ValueError(f"must look like {schemes[0]}://user:password@host:port/path")
+    username, _, password = login.partition(":")
+    readings = [unquote(password), password]
+    if "\N{REPLACEMENT CHARACTER}" in readings[0] or re.search("%(?![0-9a-fA-F]{2})", password):
+        del readings[0]
+    return Address(
+        scheme.lower(),
+        match["name"],
+        int(match["port"]) if match["port"] else None,
+        match["rest"] or "",
+        unquote(username) if has_login else None,
+        tuple(dict.fromkeys(readings)),
+    )
+
+
+def parse_device(text: str) -> Address | None:
+    """A camera on this machine: its number, its file in /dev, or DirectShow's video=NAME."""
+    if re.fullmatch(r"\d{1,2}|/dev/(video\d+|v4l/.+)|video=.+", text):
+        return Address(DEVICE, text)
+    return None

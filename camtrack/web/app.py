@@ -1,0 +1,234 @@
+"""The routes."""
+
+import asyncio
+import base64
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import FastAPI, HTTPException, Query, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import Field
+
+from camtrack.errors import InputError
+from camtrack.geometry.views import ground_view, outlines
+from camtrack.outputs.history.reader import HEAT_CELL
+from camtrack.outputs.json_forms import snapshot_json
+from camtrack.runtime.board import Board
+from camtrack.snapshot import Snapshot
+from camtrack.video.pictures import jpeg
+from camtrack.web.metrics import registry_of
+from camtrack.web.views import View, Views
+
+MAX_ROWS = 20_000
+COUNT_SECONDS = 86_400
+_FEED_PERIOD = 0.04
+_FEED_HEARTBEAT = 1.0
+_STUCK_AFTER = 15.0
+_STATIC = Path(__file__).parent / "static"
+_ALWAYS = 9e12
+
+Seconds = Annotated[float, Field(allow_inf_nan=False)]
+Json = dict[str, Any]
+
+
+def build_app(board: Board) -> FastAPI:
+    app = FastAPI(title="camtrack", docs_url=None, redoc_url=None)  # those pages load from a CDN
+    app.mount("/static", StaticFiles(directory=_STATIC))
+
+    @app.get("/", include_in_schema=False)
+    def page() -> Response:
+        return FileResponse(_STATIC / "index.html")
+
+    @app.exception_handler(InputError)
+    def unreadable(request: Request, error: InputError) -> Response:
+        return JSONResponse({"detail": str(error)}, 503)
+
+    _present(app, board)
+    _past(app, board)
+    _pictures(app, board)
+    _monitoring(app, board)
+    return app
+
+
+def _present(app: FastAPI, board: Board) -> None:
+    def cameras_json() -> list[Json]:
+        return [asdict(health) | {"fps": round(health.fps, 1)} for health in board.health.values()]
+
+    @app.get("/api/site")
+    def site() -> Json:
+        scene = board.scene.scene
+        return {
+            "name": scene.name,
+            "running": board.is_running,
+            "wall_clock": board.history.is_live,
+            "version": id(board.scene),
+            "bounds": scene.bounds().tolist(),
+            "area": [] if scene.area is None else outlines(scene.area)[0].tolist(),
+            "zones": [{"name": name, "outline": z.tolist()} for name, z in scene.zones.items()],
+            "lines": [{"name": name, "ends": ends.tolist()} for name, ends in scene.lines.items()],
+            "cameras": [
+                {
+                    "name": name,
+                    "size": camera.size,
+                    "position": camera.position.tolist(),
+                    "heading": camera.rays(np.divide(camera.size, 2))[:2].tolist(),
+                    "view": outlines(ground_view(camera))[0].tolist(),
+                }
+                for name, camera in scene.cameras.items()
+            ],
+        }
+
+    @app.get("/api/tracks")
+    def tracks(time: Seconds | None = None) -> Json:
+        return snapshot_json(board.snapshot if time is None else board.history.at(time))
+
+    @app.get("/api/cameras")
+    def cameras() -> Json:
+        return {"cameras": cameras_json()}
+
+    @app.websocket("/api/feed")
+    async def feed(socket: WebSocket) -> None:
+        """Always the latest state, so a slow client skips instants and nothing piles up."""
+        await socket.accept()
+        shown, event_number, sent = None, board.event_count, 0.0
+        closed = asyncio.ensure_future(_until_closed(socket))
+        with suppress(WebSocketDisconnect, RuntimeError):
+            while not closed.done():
+                if board.snapshot is not shown or time.monotonic() - sent > _FEED_HEARTBEAT:
+                    shown, sent = board.snapshot, time.monotonic()
+                    fresh = [(n, event) for n, event in board.events if n > event_number]
+                    event_number = fresh[-1][0] if fresh else event_number
+                    extras = {
+                        "events": [asdict(event) for _, event in fresh],
+                        "cameras": cameras_json(),
+                        "zones": board.occupancy,
+                        "site_version": id(board.scene),
+                    }
+                    await socket.send_json(snapshot_json(shown) | extras)
+                await asyncio.sleep(_FEED_PERIOD)
+        closed.cancel()
+
+
+async def _until_closed(socket: WebSocket) -> None:
+    while (await socket.receive())["type"] != "websocket.disconnect":
+        continue
+
+
+def _past(app: FastAPI, board: Board) -> None:
+    history = board.history
+
+    def within_span(start: float | None, end: float | None) -> tuple[float, float]:
+        first, last = history.span
+        return (first or 0.0) if start is None else start, (last or 0.0) if end is None else end
+
+    @app.get("/api/history")
+    def snapshots(
+        start: Seconds = -_ALWAYS, end: Seconds = _ALWAYS, step: Annotated[Seconds, Query(ge=0)] = 0
+    ) -> Response:
+        found: Iterator[Snapshot]
+        found = history.thinned(start, end, step) if step else history.snapshots(start, end)
+        page, rows, following = [], 0, None
+        for snapshot in found:
+            if rows >= MAX_ROWS:
+                following = snapshot.time
+                break
+            page.append(snapshot_json(snapshot))
+            rows += len(snapshot.tracks)
+        return JSONResponse({"snapshots": page, "next": following})
+
+    @app.get("/api/events")
+    def events(
+        start: Seconds = -_ALWAYS,
+        end: Seconds = _ALWAYS,
+        limit: Annotated[int, Query(ge=1, le=MAX_ROWS)] = 1000,
+        kind: Annotated[list[str] | None, Query(max_length=10)] = None,
+    ) -> Response:
+        found = history.last_events(start, end, limit, kind or [])
+        return JSONResponse({"events": [asdict(event) for event in found]})
+
+    @app.get("/api/counts")
+    def counts(time: Seconds | None = None) -> Json:
+        scene, end = board.scene.scene, board.snapshot.time if time is None else time
+        zones = {name: history.occupancy(name, end) for name in scene.zones}
+        if time is None and board.is_running:
+            zones = dict(board.occupancy)
+        lines = {name: history.crossings(name, end - COUNT_SECONDS, end) for name in scene.lines}
+        return {"time": end, "zones": zones, "lines": lines}
+
+    @app.get("/api/activity")
+    def activity(
+        start: Seconds | None = None,
+        end: Seconds | None = None,
+        buckets: Annotated[int, Query(ge=1, le=2000)] = 200,
+    ) -> Json:
+        start, end = within_span(start, end)
+        start = max(start, history.span[0] or 0.0)
+        # Parts of under two seconds could fall between the samples.
+        people = history.activity(start, end, int(np.clip((end - start) / 2, 1, buckets)))
+        return {"start": start, "end": end, "people": people}
+
+    @app.get("/api/heatmap")
+    def heatmap(start: Seconds = -_ALWAYS, end: Seconds = _ALWAYS) -> Response:
+        return JSONResponse({"cell": HEAT_CELL, "cells": history.heat(start, end)})
+
+
+def _pictures(app: FastAPI, board: Board) -> None:
+    views, names = Views(board), list(board.health)
+
+    def view_of(index: int, time: float | None) -> View:
+        if not 0 <= index < len(names):
+            raise HTTPException(404, "No such camera. They count from 0, as in /api/cameras.")
+        return views.of(names[index], time)
+
+    @app.get("/api/floor.jpg")
+    def floor() -> Response:
+        return Response(board.scene.floor_jpeg, media_type="image/jpeg")
+
+    @app.get("/api/cameras/{index}/picture.jpg")
+    def picture(index: int, time: Seconds | None = None) -> Response:
+        view = view_of(index, time)
+        image = view.tile.draw(view.image, view.boxes, view.snapshot.tracks)
+        return Response(jpeg(image), media_type="image/jpeg")
+
+    @app.get("/api/cameras/{index}/view")
+    def picture_and_boxes(index: int, time: Seconds | None = None) -> Response:
+        """Together, so that the page never draws boxes on another frame than their own."""
+        view = view_of(index, time)
+        marks = view.tile.marks(view.boxes, view.snapshot.tracks)
+        picture = base64.b64encode(jpeg(view.tile.background(view.image))).decode()
+        return JSONResponse(
+            {
+                "size": view.tile.size,
+                "has_picture": view.image is not None,
+                "picture": f"data:image/jpeg;base64,{picture}",
+                "people": [
+                    {"id": mark.id, "box": mark.box.round(1).tolist(), "detected": mark.detected}
+                    for mark in marks
+                    if mark.id is not None
+                ],
+            }
+        )
+
+
+def _monitoring(app: FastAPI, board: Board) -> None:
+    registry = registry_of(board)
+
+    @app.get("/healthz")
+    def health() -> Response:
+        if not board.is_running:
+            return JSONResponse({"status": "ok"})
+        if time.monotonic() - board.updated > _STUCK_AFTER:
+            return JSONResponse({"status": "stuck"}, 503)
+        all_up = all(camera.state == "up" for camera in board.health.values())
+        return JSONResponse({"status": "ok" if all_up else "degraded"})
+
+    @app.get("/metrics")
+    def metrics() -> Response:
+        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,58 @@
+"""Prometheus metrics, read off the board when they are scraped."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from camtrack.runtime.board import Board
+
+_CAMERA_COUNTERS = {
+    "received": "Frames that came from the camera",
+    "frames": "Frames that were detected and tracked",
+    "dropped": "Frames dropped for want of a free detector",
+    "late": "Frames that came too late to be used",
+    "connections": "Times that the camera was connected",
+}
+
+
+class _BoardCollector(Collector):
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def collect(self) -> Iterator[Metric]:
+        board = self._board
+        yield GaugeMetricFamily("camtrack_people", "People on the site", len(board.snapshot.tracks))
+        yield CounterMetricFamily("camtrack_instants", "Instants tracked", board.instants)
+        yield CounterMetricFamily("camtrack_events", "Events raised", board.event_count)
+        up = {name: health.state == "up" for name, health in board.health.items()}
+        yield _family(GaugeMetricFamily, "camera_up", "1 while it sends frames", "camera", up)
+        for key, meaning in _CAMERA_COUNTERS.items():
+            counts = {name: getattr(health, key) for name, health in board.health.items()}
+            yield _family(CounterMetricFamily, f"camera_{key}", meaning, "camera", counts)
+        known = {name: count for name, count in board.occupancy.items() if count is not None}
+        yield _family(
+            GaugeMetricFamily, "zone_occupancy", "People in a watched zone", "zone", known
+        )
+        stages = dict(board.stage_seconds)
+        yield _family(CounterMetricFamily, "stage_seconds", "Time in each stage", "stage", stages)
+        if latencies := list(board.latencies):
+            quantiles = {str(q): np.quantile(latencies, q) for q in (0.5, 0.95, 0.99)}
+            meaning = "From a frame's arrival to its tracks, over the latest frames"
+            yield _family(GaugeMetricFamily, "latency_seconds", meaning, "quantile", quantiles)
+
+
+def _family(kind: type, name: str, meaning: str, label: str, values: dict) -> Metric:
+    family = kind(f"camtrack_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], float(value))
+    return family
+
+
+def registry_of(board: Board) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_BoardCollector(board))
+    ProcessCollector(registry=registry)
+    return registry

@@ -1,0 +1,66 @@
+"""The web server, on a thread of its own."""
+
+import os
+import re
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+
+from camtrack.errors import InputError
+from camtrack.runtime.board import Board
+from camtrack.web.app import build_app
+from camtrack.web.guard import Guard, is_loopback
+
+TOKEN_VARIABLE = "CAMTRACK_TOKEN"
+_ADDRESS = re.compile(r"(?:(?P<host>\[[^\]]+\]|[^:]*):)?(?P<port>\d{1,5})")
+
+
+class Server:
+    """Making one takes the port, so that a bad address is refused before any work is done."""
+
+    def __init__(self, address: str) -> None:
+        match = _ADDRESS.fullmatch(address)
+        if not match or int(match["port"]) > 65535:
+            raise InputError(f"{address}: write the address as HOST:PORT, like 127.0.0.1:8000.")
+        host = (match["host"] or "127.0.0.1").strip("[]")
+        self._token = os.environ.get(TOKEN_VARIABLE) or None
+        if self._token is None and not is_loopback(host):
+            raise InputError(
+                f"{address}: other machines could reach this address, so it needs a token. Set "
+                f"{TOKEN_VARIABLE} to a long random text, or use 127.0.0.1."
+            )
+        if self._token is not None and not re.fullmatch(r"[!-~]+", self._token):
+            raise InputError(f"{TOKEN_VARIABLE}: must be ASCII without spaces, to fit a header.")
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            self._socket = socket.create_server((host, int(match["port"])), family=family)
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
+            raise InputError(
+                f"{address}: cannot listen there ({reason}). Choose another."
+            ) from None
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
+
+    @contextmanager
+    def showing(self, board: Board) -> Iterator[None]:
+        config = uvicorn.Config(
+            Guard(build_app(board), self._token),
+            lifespan="off",
+            log_level="critical",  # its logs quote URLs, which may hold the token
+            access_log=False,
+            ws_max_size=1024,
+            timeout_graceful_shutdown=1,
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([self._socket],), daemon=True)
+        thread.start()
+        print(f"The page is at {self.url} (Ctrl-C stops)", flush=True)
+        try:
+            yield
+        finally:
+            server.should_exit = True
+            thread.join()
+            self._socket.close()

@@ -1,0 +1,65 @@
+// Making elements. Text only ever goes in as text, so a name cannot become markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function set(element, attributes) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  return element;
+}
+
+function filled(element, attributes, children) {
+  element.append(...children);
+  return set(element, attributes);
+}
+
+export const html = (tag, attributes = {}, ...children) =>
+  filled(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+/** One child for each item, kept from call to call, so that a click survives a redraw. */
+export function syncChildren(parent, items, create, update) {
+  const stale = new Map([...parent.children].map((child) => [child.dataset.id, child]));
+  for (const item of items) {
+    const id = String(item.id);
+    update(stale.get(id) ?? parent.appendChild(set(create(item), { "data-id": id })), item);
+    stale.delete(id);
+  }
+  for (const child of stale.values()) child.remove();
+}
+
+export function markFollowed(element, id, followed) {
+  element.classList.toggle("followed", id === followed);
+  element.classList.toggle("dimmed", followed !== null && id !== followed);
+}
+
+/** The colour that outputs/drawing.py gives the same id in the overlay. */
+export function personColour(id) {
+  const saturation = [0.85, 0.5, 0.7][id % 3];
+  const sector = ((id * 0.618034) % 1) * 6;
+  const [red, green, blue] = [5, 3, 1].map((offset) => {
+    const k = (offset + sector) % 6;
+    return 1 - saturation * Math.max(0, Math.min(k, 4 - k, 1));
+  });
+  const whiten = Math.max(0, 1 - 0.5 / (1 - 0.3 * red - 0.59 * green - 0.11 * blue));
+  const bytes = [red, green, blue].map((value) => Math.round(255 * (value + whiten * (1 - value))));
+  return `rgb(${bytes.join(", ")})`;
+}
+
+export function duration(seconds) {
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+/** A live run's times are clock times; a file's count from its start. */
+export function clockText(time, wallClock) {
+  if (!wallClock) {
+    const whole = Math.floor(Math.abs(time));
+    return `${time < 0 ? "-" : ""}${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+  }
+  const date = new Date(time * 1000);
+  const isToday = date.toDateString() === new Date().toDateString();
+  const day = isToday ? "" : `${date.toLocaleDateString([], { month: "short", day: "numeric" })} `;
+  return day + date.toLocaleTimeString([], { hourCycle: "h23" });
+}

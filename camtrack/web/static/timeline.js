@@ -1,0 +1,98 @@
+// Which moment is shown: the present, or a replay of the history.
+
+import { get } from "./api.js";
+import { byId, clockText, set, svg } from "./dom.js";
+
+const STALE = 1;
+const STEP = 0.08;
+const AHEAD = 10;
+const WRITE_DELAY = 0.6;
+
+export class Timeline {
+  /** `lookBack` is the seconds before the shown moment that `snapshots()` must cover. */
+  constructor(site, lookBack) {
+    Object.assign(this, { site, lookBack, time: null, playing: site.running, present: null });
+    this.span = { start: 0, end: 0 };
+    this.loaded = { start: 0, end: -1, snapshots: [] };
+    byId("go-live").hidden = !site.running;
+    byId("range").hidden = !site.wall_clock;
+    byId("range").value = site.running && site.wall_clock ? "600" : "Infinity";
+    byId("range").onchange = () => this.refresh();
+    byId("go-live").onclick = () => this.goLive();
+    byId("scrub").oninput = ({ target }) => {
+      this.seek(this.span.start + target.valueAsNumber * (this.span.end - this.span.start));
+    };
+    byId("play").onclick = () => {
+      this.playing = !this.playing;
+      if (this.isLive) this.seek(this.end);
+      else if (this.playing && !site.running && this.time >= this.end) this.seek(this.span.start);
+    };
+  }
+
+  get isLive() {
+    return this.time === null;
+  }
+
+  get end() {
+    return this.site.running && this.present !== null ? this.present - WRITE_DELAY : this.span.end;
+  }
+
+  seek(time) {
+    this.time = Math.min(time, this.end);
+  }
+
+  goLive() {
+    Object.assign(this, { time: null, playing: true });
+  }
+
+  async refresh() {
+    const length = Number(byId("range").value);
+    const start = Number.isFinite(length) ? (this.present ?? this.span.end) - length : null;
+    this.span = await get("activity", { start });
+    const { people } = this.span;
+    const most = Math.max(...people, 1);
+    const d = people.map((count, index) => `M${index} ${most}h1v${-0.9 * count}h-1z`).join("");
+    set(byId("activity"), { viewBox: `0 0 ${people.length} ${most}` }).replaceChildren(svg("path", { d }));
+    byId("from").textContent = clockText(this.span.start, this.site.wall_clock);
+    byId("to").textContent = clockText(this.span.end, this.site.wall_clock);
+  }
+
+  advance(seconds) {
+    if (!this.isLive && this.playing && this.covers(this.time)) {
+      this.time += seconds * Number(byId("speed").value);
+      if (this.time >= this.end && this.site.running) this.goLive();
+      else if (this.time >= this.end) Object.assign(this, { time: this.end, playing: false });
+    }
+    const { start, end } = this.span;
+    byId("scrub").value = this.isLive ? 1 : (this.time - start) / (end - start || 1);
+    byId("clock").textContent = clockText(this.time ?? this.present ?? end, this.site.wall_clock);
+    set(byId("play"), { "aria-label": this.playing ? "Pause" : "Play" });
+    set(byId("go-live"), { "aria-pressed": this.isLive });
+  }
+
+  covers(time) {
+    return this.loaded.start <= time && time <= this.loaded.end;
+  }
+
+  /** Fetch the history around the shown moment before it is needed. */
+  async load() {
+    const { time } = this;
+    const speed = Number(byId("speed").value);
+    if (this.isLive || (this.covers(time) && this.covers(Math.min(time + speed, this.end)))) return;
+    const end = Math.min(time + AHEAD * Math.sqrt(speed), this.end);
+    const snapshots = [];
+    for (let start = time - this.lookBack; start !== null; ) {
+      const page = await get("history", { start, end, step: STEP * Math.sqrt(speed) - 0.001 });
+      snapshots.push(...page.snapshots);
+      start = page.next;
+    }
+    this.loaded = { start: time, end, snapshots };
+  }
+
+  /** The replayed past up to the shown moment, ending with that moment's people. */
+  snapshots() {
+    const past = this.loaded.snapshots.filter(({ time }) => time <= this.time);
+    const isCurrent = past.length && this.time - past.at(-1).time <= STALE;
+    return isCurrent ? past : [...past, { time: this.time, tracks: [] }];
+  }
+}
