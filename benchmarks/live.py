@@ -73,7 +73,8 @@ def accuracy(folder: Path) -> None:
     received = sum(camera["received"] for camera in summary["cameras"].values())
     print(f"MOTA / IDF1 from the files: {files.mota:.1f} / {files.idf1:.1f}")
     print(
-        f"MOTA / IDF1 through RTSP: {live.mota:.1f} / {live.idf1:.1f}, on {summary['frames'] / received:.0%} of frames"
+        f"MOTA / IDF1 through RTSP: {live.mota:.1f} / {live.idf1:.1f}, "
+        f"on {summary['frames'] / received:.0%} of frames"
     )
     check(files.mota - live.mota <= 3, "MOTA within 3 points")
 
@@ -92,7 +93,8 @@ def delay_and_recovery(folder: Path) -> None:
         )
         print(f"4 streams at 25 fps, of which {rates} a second are detected")
         print(
-            f"arrival to tracks, last 2,000 frames: median {1000 * median:.0f} ms, 95% under {1000 * p95:.0f} ms"
+            f"arrival to tracks, last 2,000 frames: median {1000 * median:.0f} ms, "
+            f"95% under {1000 * p95:.0f} ms"
         )
         check(p95 < 0.25, "95% under 250 ms")
 

@@ -41,6 +41,9 @@ class SimulatedClock(SiteClock):
     def now(self) -> float:
         return self.time
 
+    def for_retention(self) -> float:
+        return self.time
+
 
 class Street(LivePipeline):
     def instants(
@@ -117,9 +120,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24)
     hours = parser.parse_args().hours
-    print(
-        f"{hardware()}\n\n| hours | ids | ms an instant | against fixed work | memory, MB | history, MB |"
-    )
+    print(f"{hardware()}\n")
+    print("| hours | ids | ms an instant | against fixed work | memory, MB | history, MB |")
     print("|---" * 6 + "|")
     rows = []
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:

@@ -68,7 +68,7 @@ codec = footage["codec"]
 factory = GstRtspServer.RTSPMediaFactory()
 factory.set_launch(
     f"( appsrc name=source is-live=true format=time caps=video/x-{codec},stream-format=byte-stream,"
-    f"alignment=au ! rtp{codec}pay name=pay0 pt=96 config-interval=-1 )"
+    f"alignment=au ! rtp{codec}pay name=pay0 pt=96 )"
 )
 factory.connect(
     "media-configure", lambda _, media: sources.append(media.get_element().get_by_name("source"))

@@ -64,7 +64,7 @@ def packets_of(video, target, codec=None, size=None):
                 1 / Fraction(rate),
                 rate,
             )
-            encoder.gop_size = round(rate)
+            encoder.gop_size, encoder.thread_count = round(rate), 1
             encoder.options = {"preset": "ultrafast", "tune": "zerolatency", "crf": "18"}
             if codec == "h265":
                 encoder.options |= {"x265-params": "log-level=none:repeat-headers=1:open-gop=0"}

@@ -23,7 +23,7 @@ def events_of(path, *, zone=None, line=None, noise=0.0, seed=0, watched=lambda t
     for time in np.arange(300) / 10:
         places = [path(time) + random.uniform(-noise, noise, 2)] if path(time) else []
         tracks = tuple(Track(7, x, y, 0, 0, 0, 0, 0, ()) for x, y in places)
-        events += detector.step(Snapshot(time, tracks), time, ["z"] * watched(time))
+        events += detector.step(Snapshot(time, tracks), time, ["z"] if watched(time) else [])
     return events
 
 

@@ -77,6 +77,20 @@ def test_recorded_time_follows_a_wall_clock_that_jumps(monkeypatch, jump, error_
     assert (np.diff(recorded) > 0).all() == (jump > -86_400)
 
 
+def test_retention_believes_a_leap_ahead_only_once_it_has_lasted(monkeypatch):
+    moment = {"steady": 50.0, "wall": 1000.0}
+    monkeypatch.setattr(time, "monotonic", lambda: moment["steady"])
+    monkeypatch.setattr(time, "time", lambda: moment["wall"])
+    clock = SiteClock()
+    moment["wall"] = 1.8e9
+    assert clock.for_retention() == 1000
+    for expected in (3000, 1.8e9 + 4000):
+        clock.to_unix(clock.now())
+        moment["steady"] += 2000
+        moment["wall"] += 2000
+        assert clock.for_retention() == expected
+
+
 def simulate(cameras, detection, seconds=20):
     """`cameras` maps names to (fps, delay). One detector takes `detection` seconds a frame."""
     now, work, done_at, instants = 0.0, None, 0.0, []

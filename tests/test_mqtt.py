@@ -38,7 +38,8 @@ class Broker:
         ]
         lines += ["persistence true", f"persistence_location {folder}/"]
         if tls:
-            request = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test"
+            request = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem"
+            request += " -subj /CN=test"
             subprocess.run(
                 [*request.split(), "-addext", "subjectAltName=IP:127.0.0.1"], cwd=folder, check=True
             )

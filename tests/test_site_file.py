@@ -135,5 +135,6 @@ def test_a_damaged_file_gives_a_site_or_an_input_error(tmp_path_factory, start, 
 
 
 @pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "configs").glob("*.yaml")))
-def test_the_shipped_site_files_are_valid(path):
+def test_the_shipped_site_files_are_valid(path, monkeypatch):
+    monkeypatch.setenv("CAMERA_PASSWORD", "x")
     assert len(load_site(path).cameras) >= 2

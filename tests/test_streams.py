@@ -153,6 +153,8 @@ def test_one_id_lasts_while_a_camera_is_down_drops_stalls_and_changes(films, tmp
     run.seen_by("a")
     b.packets = films / "b-small-h265.json"
     b.switch_on()
+    until(lambda: health.connections == 3)
+    run.next(5)
     run.seen_by("a", "b")
     assert (health.state, health.detail, health.connections) == ("up", "320x180", 3)
     assert run.error(run.next(15)) < 0.25
@@ -242,7 +244,8 @@ def test_mjpeg_over_http_beside_a_missing_device(films, tmp_path, later):
             self.end_headers()
             with suppress(OSError):
                 for picture in pictures[:1] * 10 + pictures:
-                    head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {len(picture)}\r\n\r\n"
+                    head = "--frame\r\nContent-Type: image/jpeg\r\n"
+                    head += f"Content-Length: {len(picture)}\r\n\r\n"
                     self.wfile.write(head.encode() + picture + b"\r\n")
                     time.sleep(1 / FPS)
 

@@ -163,7 +163,7 @@ def test_another_site_in_the_same_browser_can_read_nothing(finished, page, tmp_p
             thing.onerror = () => done("refused");
         });
         return [
-            await fetch(url + "api/tracks").then((r) => (r.ok ? "read" : "refused"), () => "refused"),
+            await fetch(url + "api/tracks").then(() => "read", () => "refused"),
             await outcome(new WebSocket(url.replace("http", "ws") + "api/feed"), "onmessage"),
             await outcome(Object.assign(new Image(), { src: url + "api/floor.jpg" }), "onload"),
         ];

@@ -92,8 +92,7 @@ class Recorder:
             now = pipeline.clock.now()
             self.board.latencies.extend(now - seen.arrived for seen in instant.observations)
             self._follow_scenery(instant)
-            # A wall clock that leaps ahead must not age the whole history at once.
-            self._expire(instant.elapsed, min(now, snapshot.time))
+            self._expire(instant.elapsed, pipeline.clock.for_retention())
         else:
             self._history.add_boxes(
                 snapshot.time, {o.camera: o.boxes for o in instant.observations}

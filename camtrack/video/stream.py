@@ -158,7 +158,7 @@ def _decode(
         except av.FFmpegError:
             continue
         took = (now() - began) / max(len(frames), 1)
-        for frame in frames:
+        for frame in (frame for frame in frames if not frame.is_corrupt):
             last_picture = item.arrived
             media_time = frame.time if is_timed and frame.pts is not None else None
             age = None

@@ -176,7 +176,7 @@ class History:
                 yield database
         except sqlite3.Error as error:
             raise InputError(
-                f"{self.path}: cannot be read ({error}). Restore it from a backup."
+                f"{self.path}: cannot be read ({error}). Restore it from a backup, or remove it."
             ) from None
 
 

@@ -1,11 +1,13 @@
 """A clock that never jumps for the trackers, and Unix time for the records."""
 
 import logging
+import math
 import time
 
 _NOTICEABLE = 0.25
 _SLOWDOWN = 0.1
 _HOPELESS = 86_400.0
+_PROBATION = 3600.0
 
 _log = logging.getLogger("camtrack")
 
@@ -16,12 +18,20 @@ class SiteClock:
 
     def __init__(self) -> None:
         self._epoch = time.time() - time.monotonic()
-        self._correction = 0.0
+        self._correction = self._trusted_correction = 0.0
+        self._jumped = -math.inf
         self._last: float | None = None
 
     def now(self) -> float:
         """Unix time as it was at the start, counted on steadily."""
         return self._epoch + time.monotonic()
+
+    def for_retention(self) -> float:
+        """Unix time, but a leap ahead counts only after an hour: a glitch must erase nothing."""
+        offset = time.time() - self.now()
+        if self.now() - self._jumped > _PROBATION and abs(offset - self._correction) < 1:
+            self._trusted_correction = offset
+        return self.now() + min(offset, self._trusted_correction)
 
     def continue_after(self, recorded: float) -> None:
         """Keep new records after those of an earlier run."""
@@ -34,6 +44,7 @@ class SiteClock:
         if error > _NOTICEABLE or error < -_HOPELESS:
             _log.warning("The wall clock jumped by %+.1f s. Recorded times follow it.", error)
             self._correction += error
+            self._jumped = steady
         elif error < -0.02:
             self._correction += max(error, -_SLOWDOWN * elapsed)
         return round(steady + self._correction, 6)
