@@ -51,6 +51,8 @@ def main() -> None:
     for overrides in VARIANTS:
         scores = [measure(case, overrides) for case in cases]
         row(f"`{' '.join(overrides)}`", *(f"{s.mota:.1f} / {s.idf1:.1f}" for s in scores))
+    motion = measure("terrace", ["detector.kind=motion"])
+    print(f"\nWith `detector.kind=motion`, terrace scores {motion.mota:.1f} / {motion.idf1:.1f}.")
 
 
 if __name__ == "__main__":

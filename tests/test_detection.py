@@ -147,11 +147,22 @@ def test_motion_parts_two_people_who_touch():
     assert by_left(boxes)[:, :4] == pytest.approx(np.array([MOUNT.box(p) for p in places]), abs=16)
 
 
-def test_motion_ignores_a_change_of_light_and_carries_on():
-    *_, flash, _, person = watched(
-        picture(light=220), picture(light=220), picture((0, 7), light=220)
-    )
-    assert (len(flash), len(person)) == (0, 1)
+def test_motion_sees_through_a_change_of_exposure():
+    *_, empty, person = watched(picture(light=220), picture((0, 7), light=100))
+    assert (len(empty), len(person)) == (0, 1)
+
+
+def test_motion_starts_again_when_the_whole_scene_changes():
+    other = np.random.default_rng(0).integers(0, 255, (9, 16, 3), np.uint8)
+    other = cv2.resize(other, SIZE, interpolation=cv2.INTER_NEAREST)
+    assert not any(map(len, watched(other, other)))
+
+
+def test_someone_in_the_first_frame_leaves_no_lasting_ghost():
+    detector = MotionDetector(Camera(MOUNT.matrix, SIZE))
+    detector(Frame(0, picture((0, 7))))
+    found = [len(detector(Frame(n / 5, picture()))) for n in range(1, 15)]
+    assert (found[0], found[-1]) == (1, 0)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from camtrack.arrays import Floats, Image
+from camtrack.detection.background import Background
 from camtrack.detection.boxes import Boxes, no_boxes
 from camtrack.geometry.body import silhouettes
 from camtrack.geometry.boxes import areas, centres
@@ -11,19 +12,14 @@ from camtrack.geometry.camera import Camera
 from camtrack.video.frames import Frame
 
 WORKING_SIDE = 480
-MEMORY = 400.0
-"""Seconds. Someone who stands still for a tenth of this becomes background."""
 LEAST_FILL = 0.4
 """The share of a person's outline that must be moving and not yet explained."""
 
-_FOREGROUND = 255
-_LIGHT_CHANGE = 0.6
 _GRID_STEP = 3
 _SMALLEST_PIXELS = 14
 _MOST_PEOPLE = 100
 _SLIMNESS = 0.7
-_MARGIN = 0.2
-_KERNEL = np.ones((3, 3), np.uint8)
+_MARGIN = 0.4
 
 
 class MotionDetector:
@@ -37,25 +33,13 @@ class MotionDetector:
         )
         self._to_frame = np.tile(np.divide(camera.size, self._size), 2)
         self._places = _Places(camera.resized(self._size))
-        self._background = cv2.createBackgroundSubtractorMOG2(varThreshold=25)
-        self._background.setShadowThreshold(0.6)
-        self._time: float | None = None
+        self._background = Background()
 
     def __call__(self, frame: Frame) -> Boxes:
         image = cv2.resize(frame.image, self._size, interpolation=cv2.INTER_AREA)
-        boxes = self._places.cover(self._moving(frame.time, image))
+        boxes = self._places.cover(self._background.moving(frame.time, image))
         boxes[:, :4] *= self._to_frame
         return boxes
-
-    def _moving(self, time: float, image: Image) -> Image:
-        rate = 1.0 if self._time is None else min(abs(time - self._time) / MEMORY, 0.5)
-        labels = self._background.apply(image, learningRate=rate)
-        self._time = time
-        if rate == 1.0 or (labels == _FOREGROUND).mean() > _LIGHT_CHANGE:
-            self._background.apply(image, learningRate=1.0)  # start again from this picture
-            return np.zeros_like(labels)
-        moving = cv2.morphologyEx((labels == _FOREGROUND).astype(np.uint8), cv2.MORPH_OPEN, _KERNEL)
-        return cv2.morphologyEx(moving, cv2.MORPH_CLOSE, _KERNEL, iterations=2)
 
 
 class _Places:
@@ -97,7 +81,9 @@ class _Places:
             best = live[choice]
             fill = fresh[choice] / self._area[best]
             found.append([*self._tightened(best, moving), min(1.0, 1.2 * fill)])
-            left, top, right, bottom = self._boxes[best]
+            # Also above and below it, or a tall person's head would pass for someone far away.
+            left, _, right, _ = self._boxes[best]
+            _, top, _, bottom = self._surroundings[best]
             left_over[top:bottom, left:right] = 0
         return np.array(found, float) if found else no_boxes()
 

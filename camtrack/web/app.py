@@ -68,7 +68,7 @@ def _present(app: FastAPI, board: Board) -> None:
             "name": scene.name,
             "running": board.is_running,
             "wall_clock": board.history.is_live,
-            "version": id(board.scene),
+            "version": board.scene.version,
             "bounds": scene.bounds().tolist(),
             "area": [] if scene.area is None else outlines(scene.area)[0].tolist(),
             "zones": [{"name": name, "outline": z.tolist()} for name, z in scene.zones.items()],
@@ -109,7 +109,7 @@ def _present(app: FastAPI, board: Board) -> None:
                         "events": [asdict(event) for _, event in fresh],
                         "cameras": cameras_json(),
                         "zones": board.occupancy,
-                        "site_version": id(board.scene),
+                        "site_version": board.scene.version,
                     }
                     await socket.send_json(snapshot_json(shown) | extras)
                 await asyncio.sleep(_FEED_PERIOD)

@@ -1,6 +1,7 @@
 """A scene as the history keeps it, so that a run can be shown without its site file."""
 
 import json
+import zlib
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -43,6 +44,11 @@ class StoredScene:
             "footage": {n: asdict(f) | {"path": str(f.path)} for n, f in scene.footage.items()},
         }
         return StoredScene(json.dumps(description, default=np.ndarray.tolist), jpeg(floor, 88))
+
+    @cached_property
+    def version(self) -> int:
+        """Changes when the scene does."""
+        return zlib.crc32(self.description.encode() + self.floor_jpeg)
 
     @cached_property
     def scene(self) -> Scene:

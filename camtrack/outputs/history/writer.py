@@ -118,7 +118,7 @@ class HistoryWriter:
         except sqlite3.Error as error:
             raise StorageError(
                 f"{self._path}: cannot be written ({error}). What was stored until now can still "
-                "be read. If the disk is full, free some space or lower `history.keep_days`."
+                "be read. If the disk is full, free some space and check `history.keep_days`."
             ) from None
 
 

@@ -15,6 +15,8 @@ from camtrack.runtime.pipeline import Instant, Pipeline
 from camtrack.runtime.site import Site
 
 _LEAD = 0.2
+_SHUTDOWN = 6.0
+"""Seconds to wait for a thread that is stuck on a silent camera."""
 
 
 class LivePipeline(Pipeline):
@@ -87,8 +89,9 @@ class LivePipeline(Pipeline):
             yield exchange, feeds, start
         finally:
             stop.set()
+            deadline = now() + _SHUTDOWN
             for thread in threads:
-                thread.join(self.site.live.timeout + 1)
+                thread.join(max(deadline - now(), 0))
 
     def _guard(self, job: Callable[[], None]) -> None:
         try:
