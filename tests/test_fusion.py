@@ -98,6 +98,14 @@ def test_the_window_keeps_apart_two_people_whom_one_instant_would_swap():
         ]
 
 
+def test_a_prediction_moves_people_on_and_is_less_sure():
+    fusion = Fusion(DampedVelocity(), RULES["ci"])
+    (now,) = fusion.step(5, [report("a", {A1: [1, 2, 1, 0]})])
+    (soon,) = fusion.predicted(5.1)
+    assert (soon.id, soon.x, soon.y) == (now.id, pytest.approx(1.1, abs=0.005), 2)
+    assert soon.var_x > now.var_x
+
+
 def test_two_tracks_of_one_camera_are_never_one_person():
     states = {A1: [0, 0, 0, 0], A2: [0.01, 0, 0, 0]}
     assert len(Fusion(DampedVelocity(), RULES["ci"]).step(0, [report("a", states)])) == 2

@@ -206,6 +206,7 @@ def test_a_slow_detector_drops_frames_of_all_cameras_alike(films, tmp_path, late
     for health in run.health.values():
         assert health.frames <= 15 and health.dropped > health.frames
         assert health.received - health.frames - health.dropped - health.late <= 8  # none pile up
+    assert len(run.snapshots) > 1.5 * run.health["a"].frames  # dropped frames are still reported
 
 
 def test_passwords_work_and_appear_nowhere(films, tmp_path, later):

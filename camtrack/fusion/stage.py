@@ -1,9 +1,12 @@
 """The fusion stage: association, then a fusion rule, then label consensus."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from camtrack.arrays import Floats
+from camtrack.estimation.kalman import predict
 from camtrack.estimation.motion import DampedVelocity
 from camtrack.estimation.reports import Label, Report
 from camtrack.fusion.labels import WeightedLabelGraph
@@ -12,9 +15,28 @@ from camtrack.fusion.window import Tracklets, WindowAssociation
 from camtrack.snapshot import Track
 
 
+@dataclass(frozen=True)
+class _People:
+    time: float
+    ids: list[int]
+    means: Floats
+    covariances: Floats
+    cameras: list[tuple[str, ...]]
+
+    def tracks(self) -> list[Track]:
+        tracks = []
+        for row, id_ in enumerate(self.ids):
+            x, y, vx, vy = self.means[row].tolist()
+            (var_x, cov_xy), (_, var_y) = self.covariances[row, :2, :2].tolist()
+            tracks.append(Track(id_, x, y, vx, vy, var_x, cov_xy, var_y, self.cameras[row]))
+        return sorted(tracks, key=lambda track: track.id)
+
+
 class Fusion:
     def __init__(self, motion: DampedVelocity, rule: Rule) -> None:
+        self._motion = motion
         self._rule = rule
+        self._latest: _People | None = None
         self._association = WindowAssociation(motion)
         self.labels = WeightedLabelGraph(motion)
 
@@ -26,13 +48,16 @@ class Fusion:
         )
         people = [[tracklets.labels[row] for row in group] for group in groups]
         ids = self.labels.assign(time, people, (means, covariances))
-        tracks = []
-        for id_, group, mean, covariance in zip(ids, groups, means, covariances, strict=True):
-            x, y, vx, vy = mean.tolist()
-            (var_x, cov_xy), (_, var_y) = covariance[:2, :2].tolist()
-            cameras = tuple(sorted(camera for row in group for camera in witnesses[row]))
-            tracks.append(Track(id_, x, y, vx, vy, var_x, cov_xy, var_y, cameras))
-        return sorted(tracks, key=lambda track: track.id)
+        cameras = [tuple(sorted(c for row in group for c in witnesses[row])) for group in groups]
+        self._latest = _People(time, ids, means, covariances, cameras)
+        return self._latest.tracks()
+
+    def predicted(self, time: float) -> list[Track]:
+        if (people := self._latest) is None:
+            return []
+        step = self._motion.over(time - people.time)
+        means, covariances = predict(people.means, people.covariances, *step)
+        return replace(people, means=means, covariances=covariances).tracks()
 
     def _by_label(
         self, time: float, reports: Sequence[Report]

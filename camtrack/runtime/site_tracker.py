@@ -76,6 +76,10 @@ class SiteTracker:
         with self._stopwatch.timing("fuse"):
             return Snapshot(time, self.area.people_inside(self._fusion.step(time, reports)))
 
+    def predicted(self, time: float) -> Snapshot:
+        """Where the people of the last step are a moment later. It changes nothing."""
+        return Snapshot(time, self.area.people_inside(self._fusion.predicted(time)))
+
 
 def _area(site: Site, cameras: Sequence[SiteCamera]) -> Area:
     if site.area is None:

@@ -12,9 +12,10 @@ from camtrack.runtime.health import CameraHealth
 
 SAME_INSTANT = 0.035
 """Seconds. Wider than for files, as every instant costs a step of every camera's tracker."""
-_FRESH = 0.06
-"""Seconds for which a frame may wait for a detector although a newer one has come."""
+_BURST = 0.02
+"""Seconds. A waiting frame gives way to a newer one, unless they arrived this close together."""
 _MOST_WAITING = 4
+_DROPS_REMEMBERED = 500
 _FORGIVEN = 0.1
 _IDLE_TICK = 0.25
 _POLL = 0.01
@@ -57,6 +58,7 @@ class Exchange:
         self._now = now
         self._changed = threading.Condition()
         self._detected: list[Observation] = []
+        self._dropped: deque[float] = deque(maxlen=_DROPS_REMEMBERED)
         self._released = -math.inf
         self._turn = 0
 
@@ -73,8 +75,11 @@ class Exchange:
             if capture.time <= self._released:
                 capture = replace(capture, time=self._released + 1e-3)
             lane.waiting.append(capture)
-            while capture.time - lane.waiting[0].time > _FRESH or len(lane.waiting) > _MOST_WAITING:
-                lane.waiting.popleft()
+            while (
+                capture.arrived - lane.waiting[0].arrived > _BURST
+                or len(lane.waiting) > _MOST_WAITING
+            ):
+                self._dropped.append(lane.waiting.popleft().time)
                 lane.health.dropped += 1
             self._changed.notify_all()
 
@@ -116,6 +121,18 @@ class Exchange:
                     self._released = time
                     return time, []
                 self._changed.wait(_POLL)
+
+    def skipped(self, after: float, before: float) -> list[float]:
+        """The instants between two times that had only dropped frames."""
+        with self._changed:
+            dropped = sorted(self._dropped)
+            self._dropped.clear()
+            self._dropped.extend(time for time in dropped if time > before)
+        times = [after]
+        for time in dropped:
+            if times[-1] + SAME_INSTANT < time < before - SAME_INSTANT / 2:
+                times.append(time)
+        return times[1:]
 
     @property
     def is_empty(self) -> bool:

@@ -1,5 +1,6 @@
 """The path from live cameras to snapshots."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Generator, Iterator
@@ -7,12 +8,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from camtrack.runtime.clock import Observation
 from camtrack.runtime.live.exchange import Exchange
 from camtrack.runtime.live.feeds import Context, Feed, ReplayFeed, StreamFeed
 from camtrack.runtime.live.lateness import Lateness
 from camtrack.runtime.live.site_clock import SiteClock
 from camtrack.runtime.pipeline import Instant, Pipeline
 from camtrack.runtime.site import Site
+from camtrack.snapshot import Snapshot
 
 _LEAD = 0.2
 _SHUTDOWN = 6.0
@@ -44,6 +47,12 @@ class LivePipeline(Pipeline):
     ) -> Generator[Instant, None, None]:
         lateness = Lateness(self.health, self.site.live.max_wait)
         with self._running() as (exchange, feeds, start):
+
+            def reported(snapshot: Snapshot, group: list[Observation]) -> Instant:
+                in_unix_time = replace(snapshot, time=self.clock.to_unix(snapshot.time))
+                return self._instant(in_unix_time, group, snapshot.time - start)
+
+            previous = math.inf
             while duration is None or self.clock.now() - start < duration:
                 if self._failure:
                     raise self._failure
@@ -52,6 +61,9 @@ class LivePipeline(Pipeline):
                 if (due := exchange.next_instant()) is None:
                     continue
                 time, group = due
+                for skipped in exchange.skipped(previous, time):
+                    yield reported(self.tracker.predicted(skipped), [])
+                previous = time
                 if any(f.camera is not c for f, c in zip(feeds, self.cameras, strict=True)):
                     self.cameras = [feed.camera for feed in feeds]
                     self.tracker.set_cameras(self.cameras)
@@ -59,8 +71,7 @@ class LivePipeline(Pipeline):
                 boxes = {seen.camera: seen.boxes for seen in group}
                 snapshot = self.tracker.step(time, boxes, lateness.blind_spots(cameras))
                 lateness.learn(snapshot, group, cameras)
-                snapshot = replace(snapshot, time=self.clock.to_unix(time))
-                yield self._instant(snapshot, group, time - start)
+                yield reported(snapshot, group)
 
     @contextmanager
     def _running(self) -> Iterator[tuple[Exchange, list[Feed], float]]:
