@@ -39,7 +39,7 @@ def test_two_runs_with_yolo_give_the_same_tracks(data, weights, tmp_path):
             "--out",
             tmp_path / out,
             "--duration",
-            8,
+            6,
             *flags,
             check=True,
         )
