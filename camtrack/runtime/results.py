@@ -4,7 +4,6 @@ import json
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +86,7 @@ def _summary(
         "tracker": site.tracker.kind,
         "fusion": site.fusion.model_dump(),
         "cameras": {
-            name: {key: asdict(health)[key] for key in counters}
+            name: {key: getattr(health, key) for key in counters}
             | {"neighbours": pipeline.tracker.neighbours[name]}
             for name, health in pipeline.health.items()
         },

@@ -38,15 +38,15 @@ class _Lane:
     waiting: deque[Capture] = field(default_factory=deque)
     in_work: float | None = None
     served: int = 0
-    delay: float | None = None
-    """How old this camera's frames have lately been when offered; None while it sends none."""
+    delay: float = 0.0
+    """How old this camera's frames have lately been when offered; 0 while it sends none."""
 
     def complete_until(self, now: float) -> float:
         """No frame from before this time is still to be expected."""
         pending = [capture.time for capture in self.waiting]
         if self.in_work is not None:
             pending.append(self.in_work)
-        return min([now - (self.delay or 0), *pending])
+        return min([now - self.delay, *pending])
 
 
 class Exchange:
@@ -68,7 +68,7 @@ class Exchange:
             lane.health.received += 1
             age = self._now() - capture.time
             if age <= lane.longest_wait:
-                lane.delay = max(age, _DELAY_DECAY * (lane.delay or 0))
+                lane.delay = max(age, _DELAY_DECAY * lane.delay)
             if capture.time <= self._released - _FORGIVEN:
                 lane.health.late += 1
                 return
@@ -85,7 +85,7 @@ class Exchange:
 
     def expect_nothing(self, camera: str) -> None:
         with self._changed:
-            self._lanes[camera].delay = None
+            self._lanes[camera].delay = 0.0
 
     def take(self, patience: float = _IDLE_TICK) -> Capture | None:
         """For a detector: a frame of the camera that has waited longest, if one turns up."""

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -45,15 +46,15 @@ class Context:
     stop: threading.Event
 
 
-class Feed:
+class Feed(ABC):
     def __init__(self, camera: SiteCamera, health: CameraHealth, context: Context) -> None:
         self.camera = camera
         self.health = health
         self._context = context
         self._detector: Detector | None = None
 
-    def run(self, start: float) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def run(self, start: float) -> None: ...
 
     def _observed(
         self, image: Image, frame_time: float, arrived: float, time: float
@@ -70,7 +71,6 @@ class StreamFeed(Feed):
     def __init__(self, camera: SiteCamera, health: CameraHealth, context: Context) -> None:
         super().__init__(camera, health, context)
         self._reformatter = VideoReformatter()
-        self._has_size = False
         health.clock = "arrival"
 
     def run(self, start: float) -> None:
@@ -124,10 +124,10 @@ class StreamFeed(Feed):
                 context.exchange.offer(Capture(name, time, arrival.arrived, detect))
 
     def _begin(self, size: Size) -> None:
-        if not self._has_size:  # later sizes are scaled to the first, which the calibration fits
+        # Later sizes are scaled to the first, which the calibration fits.
+        if not self.health.connections:
             check_size(self.camera.address, size)
             self.camera = calibrated_for(self._context.site, self.camera, size)
-            self._has_size = True
         self.health.connections += 1
         self._set_state("up", f"{size[0]}x{size[1]}")
 
