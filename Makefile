@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: all weights demo test lint bench soak results
+.PHONY: all weights demo test lint bench soak results methods papers
 
 all: weights
 
@@ -36,3 +36,9 @@ soak: .venv/installed
 
 results: weights
 	$(BIN)/python benchmarks/accuracy.py
+
+methods: weights
+	$(BIN)/python benchmarks/methods.py
+
+papers: .venv/installed
+	$(BIN)/python benchmarks/papers.py

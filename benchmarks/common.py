@@ -1,9 +1,11 @@
 """What the benchmarks share."""
 
+import itertools
 import os
 import platform
 import re
 import sys
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 
@@ -18,3 +20,19 @@ def hardware() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return f"{os.cpu_count()} cores of {model[1] if model else platform.processor()}"
+
+
+def write_table(
+    page: str, name: str, titles: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """Print a table, and put it in place of the one that follows `<!-- name -->` in a docs page."""
+    lines = []
+    for cells in itertools.chain([titles, ["---"] * len(titles)], rows):
+        lines.append(f"| {' | '.join(map(str, cells))} |\n")
+        print(lines[-1], end="", flush=True)
+    print()
+    path = Path(__file__).parents[1] / "docs" / page
+    before, mark, after = path.read_text().partition(f"<!-- {name} -->\n")
+    if not mark:
+        sys.exit(f"{path} has no place for the table {name}.")
+    path.write_text(before + mark + "".join(lines) + re.sub(r"\A(\|.*\n)*", "", after))

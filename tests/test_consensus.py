@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
+from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.kalman import add_information
 from camtrack.estimation.reports import Label
 from camtrack.estimation.sensor import GroundPoints, Pairings
 from camtrack.runtime.network import LocalNetwork
-from camtrack.tracking.births import agree_on_births
-from camtrack.tracking.consensus import consensus_sum
-from camtrack.tracking.local import Proposals
-from camtrack.tracking.terms import Belief, jpda_terms
+from camtrack.tracking.births import Proposals, agree_on_births
+from camtrack.tracking.consensus import Schedule, consensus_sum
+from camtrack.tracking.terms import Belief, jointly, nearest, scan_terms
 
 randoms = st.integers(0, 2**32).map(np.random.default_rng)
 FIRST, SECOND = Label(0, "a", 0), Label(0, "a", 1)
@@ -27,25 +27,31 @@ class Holder:
     name: str
     values: dict
     rounds: int
+    rate: float | None
 
     def step(self, time, scan):
         values = np.array(list(self.values.values()))
-        total = yield from consensus_sum(self.name, list(self.values), values, self.rounds)
+        total = yield from consensus_sum(
+            self.name, list(self.values), values, Schedule(self.rounds, self.rate)
+        )
         return dict(zip(self.values, total, strict=True))
 
 
-def agreed(values, topology, rounds):
-    nodes = {name: Holder(name, held, rounds) for name, held in values.items()}
+def agreed(values, topology, rounds, rate=None):
+    nodes = {name: Holder(name, held, rounds, rate) for name, held in values.items()}
     return LocalNetwork(nodes, topology).step(0, {})
 
 
-@pytest.mark.parametrize(("topology", "rounds"), [(CLIQUE, 1), (CHAIN, 80), (STAR, 80)])
-def test_every_holder_reaches_the_sum_over_the_holders(topology, rounds):
+@pytest.mark.parametrize(
+    ("topology", "rounds", "rate"),
+    [(CLIQUE, 1, None), (CHAIN, 80, None), (STAR, 80, None), (CHAIN, 80, 0.65), (STAR, 200, 0.3)],
+)
+def test_every_holder_reaches_the_sum_over_the_holders(topology, rounds, rate):
     random = np.random.default_rng(0)
     values = {name: {FIRST: random.normal(size=3)} for name in "abcd"}
     for name in "abc":
         values[name] = {SECOND: random.normal(size=3)} | values[name]
-    for result in agreed(values, topology, rounds):
+    for result in agreed(values, topology, rounds, rate):
         for label, total in result.items():
             expected = sum(held[label] for held in values.values() if label in held)
             assert total == pytest.approx(expected, abs=1e-4)
@@ -89,8 +95,8 @@ def test_the_information_form_equals_textbook_jpda(random):
     mean, spread = random.normal(size=2), np.array([[0.3, 0.1], [0.1, 0.2]])
     scan = PositionScan(mean + random.uniform(-0.3, 0.3, (3, 2)))
     prior = Belief(mean[None], spread[None], np.array([30.0]))
-    elsewhere = Belief(prior.positions + 0.2, prior.covariances, prior.log_odds)
-    terms, _ = jpda_terms(scan, prior, elsewhere)
+    elsewhere = Belief(prior.means + 0.2, prior.covariances, prior.log_odds)
+    terms, _ = scan_terms(scan, prior, elsewhere, jointly)
     ours = add_information(mean, spread, terms.matrix[0], terms.vector[0])
 
     s, innovations = spread + scan.variance * np.eye(2), scan.points - mean
@@ -104,9 +110,20 @@ def test_the_information_form_equals_textbook_jpda(random):
     assert terms.evidence[0] == pytest.approx(np.log(total))
 
 
+def test_gnn_takes_the_nearest_detection_alone():
+    scan = PositionScan(np.array([[0.5, 0], [0, 0.2]]))
+    prior = Belief(np.zeros((1, 2)), 0.12 * np.eye(2)[None], np.array([5.0]))
+    terms, unexplained = scan_terms(scan, prior, prior, nearest)
+    mean, spread = add_information(prior.means, prior.covariances, terms.matrix, terms.vector)
+    assert (mean[0], spread[0]) == (pytest.approx([0, 0.15]), pytest.approx(0.03 * np.eye(2)))
+    assert unexplained.tolist() == [1, 0]
+
+
 def proposals(camera, points, spread):
     places = GroundPoints(np.array(points, float), np.tile(np.diag(spread), (len(points), 1, 1)))
-    return Proposals([Label(1.0, camera, n) for n in range(len(points))], places)
+    return Proposals(
+        [Label(1.0, camera, n) for n in range(len(points))], places, np.ones(len(points))
+    )
 
 
 def test_neighbours_agree_on_births_in_whatever_order_they_hear():
@@ -114,6 +131,6 @@ def test_neighbours_agree_on_births_in_whatever_order_they_hear():
         proposals("a", [(0, 0.5), (0.3, 0.5), (9, 9)], [0.002, 1]),
         proposals("b", [(0.4, 0)], [1, 0.002]),
     ]
-    for births in (agree_on_births(heard), agree_on_births(heard[::-1])):
+    for births in (agree_on_births(order, Assumptions()) for order in (heard, heard[::-1])):
         assert births.labels == heard[0].labels  # two boxes of one camera stay two people
         assert births.places.means[1] == pytest.approx([0.3, 0], abs=0.02)

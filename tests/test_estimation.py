@@ -1,15 +1,18 @@
-from itertools import product
-
 import numpy as np
 import pytest
+import shapely
 from filterpy import kalman as reference
 from filterpy.common import Q_continuous_white_noise
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from scipy.optimize import approx_fprime
 
 from camtrack.estimation import kalman
-from camtrack.estimation.assignment import availability, best_pairs
-from camtrack.estimation.motion import DampedVelocity
+from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.motion import ConstantTurn, ConstantVelocity, DampedVelocity
+from camtrack.estimation.point_sensors import PointScan, PointSensor, Position, Radar
+from camtrack.geometry.regions import Convex, Sector
 
 randoms = st.integers(0, 2**32).map(np.random.default_rng)
 
@@ -58,36 +61,66 @@ def test_without_damping_the_motion_is_constant_velocity():
     assert np.allclose(noise, np.kron(Q_continuous_white_noise(2, 0.4, 0.7), np.eye(2)))
 
 
-def enumerated_weights(odds):
-    tracks, detections = odds.shape
-    weights = np.zeros((tracks, detections + 1))
-    padded = np.column_stack([odds, np.ones(tracks)])
-    for choice in product(range(detections + 1), repeat=tracks):
-        taken = [j for j in choice if j < detections]
-        if len(set(taken)) == len(taken):
-            weights[range(tracks), choice] += padded[range(tracks), choice].prod()
-    return weights / weights.sum(1, keepdims=True)
+@given(randoms, st.sampled_from([0, 1e-6, 0.4, -1.3]))
+def test_a_constant_turn_follows_its_circle_and_its_jacobian(random, rate):
+    state, motion = np.append(random.normal(size=4), rate), ConstantTurn()
+
+    def moved(state):
+        def slope(_, s):
+            return [s[2], s[3], -s[4] * s[3], s[4] * s[2], 0]
+
+        return solve_ivp(slope, (0, 0.7), state, rtol=1e-10, atol=1e-12).y[:, -1]
+
+    spread = covariance(random, 5)
+    (mean,), (ours,) = motion.predict(state[None], spread[None], 0.7)
+    (noise,) = motion.predict(state[None], 0 * spread[None], 0.7)[1]
+    jacobian = approx_fprime(state, moved, 1e-6)
+    assert mean == pytest.approx(moved(state), abs=1e-7)
+    assert ours - noise == pytest.approx(jacobian @ spread @ jacobian.T, abs=1e-3)
 
 
-def propagated_weights(odds):
-    free, unexplained = availability(odds)
-    weights = np.column_stack([odds * free, np.ones(len(odds))])
-    return weights / weights.sum(1, keepdims=True), unexplained
+def test_constant_velocity_is_not_misprinted():
+    transition, noise = ConstantVelocity(noise=0.7).over(0.4)
+    assert transition @ [1, 2, 3, 4] == pytest.approx([2.2, 3.6, 3, 4])
+    assert np.allclose(noise, DampedVelocity(noise=0.7, memory=1e9).over(0.4)[1])
 
 
 @given(randoms)
-def test_joint_weights_are_exact_without_loops(random):
-    odds = random.uniform(0, 30, (3, 4)) * [[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 1, 1]]
-    weights, unexplained = propagated_weights(odds)
-    expected = enumerated_weights(odds)
-    assert weights == pytest.approx(expected, abs=1e-3)
-    assert unexplained == pytest.approx(1 - expected.sum(0)[:-1], abs=1e-3)
+def test_a_radar_has_the_jacobian_of_its_values_and_wraps_its_bearing(random):
+    radar, state = Radar(np.array([1, 0.01, 1]), np.array([3.0, 4])), 30 * random.normal(size=4)
+    (values,), (jacobian,) = radar.of(state[None])
+    assert jacobian == pytest.approx(
+        approx_fprime(state, lambda s: radar.of(s[None])[0][0]), abs=1e-4
+    )
+    assert radar.place(values[None])[0] == pytest.approx(state[:2])
+    assert radar.gaps(values + np.array([0, 2 * np.pi - 0.1, 0]), values)[1] == pytest.approx(-0.1)
 
 
-@given(randoms)
-def test_joint_weights_are_close_with_loops(random):
-    odds = random.uniform(0, 5, (3, 3))
-    assert propagated_weights(odds)[0] == pytest.approx(enumerated_weights(odds), abs=0.1)
+@pytest.mark.parametrize(
+    "view",
+    [
+        Sector(np.array([1.0, 2]), 3, 0.6, 10),
+        Sector(np.array([1.0, 2]), 0, 2.5, 10),
+        Sector(np.array([1.0, 2]), 0, np.pi, 10),
+        Convex.rectangle(np.array([1.0, 2]), 0.5, 12, 5),
+    ],
+)
+def test_a_view_agrees_with_its_outline_and_scatters_evenly(view):
+    random = np.random.default_rng(0)
+    places = random.uniform(-12, 12, (2000, 2))
+    assert ((view.depth(places) > 0) == shapely.contains_xy(view.shape, *places.T)).mean() > 0.997
+    assert view.area == pytest.approx(view.shape.area, rel=0.01)
+    scattered = view.scatter(4000, random)
+    assert view.depth(scattered).min() > 0
+    assert scattered.mean(0) == pytest.approx(view.shape.centroid.coords[0], abs=0.25)
+
+
+def test_a_sensor_detects_less_far_away_and_at_its_edge_and_nothing_beyond():
+    sensor = PointSensor(Position(np.ones(2)), Sector(np.zeros(2), 0, 1, 100), 0.9, 1, falloff=50)
+    states = np.array([[20.0, 0], [50, 0], [100, 0], [-30, 0]])
+    scan = PointScan(sensor, np.empty((0, 2)))
+    probability, _ = scan.expect(states, np.tile(np.eye(2), (4, 1, 1)), np.ones(4))
+    assert probability == pytest.approx(0.9 * np.exp([-0.08, -0.5, -2, 0]) * [1, 1, 0.5, 0])
 
 
 def test_best_pairs_leaves_out_what_does_not_pay():

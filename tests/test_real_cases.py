@@ -5,7 +5,10 @@ import sys
 import pytest
 from scenes import cli
 
+from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
+from camtrack.runtime.pipeline import FilePipeline
+from camtrack.runtime.site_file import load_site
 
 
 @pytest.mark.parametrize(
@@ -29,6 +32,22 @@ def test_defaults_reach_the_aims_by_our_scorer_and_the_cases_own(
     )
     assert {key: ours[key] for key in theirs} == theirs
     assert ours["mota"] >= mota and ours["idf1"] >= idf1
+
+
+METHODS = [
+    *(f"tracker.kind={k}" for k in ("jpda", "lmb", "gnn", "central-jpda", "central-lmb", "glmb")),
+    *(f"fusion.association={a}" for a in ("ospa2", "wasserstein", "cdp", "dbscan", "meanshift")),
+    *(f"fusion.rule={rule}" for rule in ("ci", "safe", "gimf", "mean")),
+    "fusion.labels=graph",
+]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_works_on_real_boxes(data, method):
+    site = load_site(data / "cmc1/site.yaml", ["tracker.kind=lmb", method])
+    snapshots = FilePipeline(site).snapshots()
+    tracks = {s.time: {str(t.id): (t.x, t.y) for t in s.tracks} for s in snapshots}
+    assert score(read_positions(data / "cmc1/truth.csv"), tracks, 0.5).mota >= 90
 
 
 def test_two_runs_with_yolo_give_the_same_tracks(data, weights, tmp_path):

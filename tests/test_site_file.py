@@ -70,7 +70,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
         ("source", "sorce", "line 4, cameras.door.sorce: unknown key. Did you mean 'source'?"),
         ("cameras", "camras", "line 2, camras: unknown key. Did you mean 'cameras'?"),
         ("units", "zzz", "Choose from: file, pose, units"),
-        ("emtic", "kalman", "line 6, tracker.kind: must be 'emtic' or 'jpda', not 'kalman'"),
+        ("emtic", "kalman", "line 6, tracker.kind: must be 'emtic', 'jpda', 'lmb', 'gnn', "),
         ("mm", "furlongs", "line 5, cameras.door.calibration.units: must be m, cm, mm"),
         (
             "source: door.mp4",

@@ -1,4 +1,4 @@
-"""Scripted scenes, run through the public function with every tracker."""
+"""Scripted scenes, run through the public function."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ from scenes import Mount, corridor, edit_site, ids, judge, room, walk, write_sit
 
 import camtrack
 
+TRACKERS = ["emtic", "jpda", "lmb", "gnn", "central-jpda", "central-lmb", "glmb"]
 CROSSING = [
     walk((0, 1, 2.7), (6, 7, 3.3)),
     walk((0, 7, 2), (6, 1, 2.6)),
@@ -20,6 +21,30 @@ def site(request, tmp_path):
     return lambda *scene, **settings: write_site(
         tmp_path, *scene, tracker={"kind": request.param}, **settings
     )
+
+
+@pytest.mark.parametrize("kind", TRACKERS)
+@pytest.mark.parametrize("motion", ["damped-velocity", "constant-velocity", "constant-turn"])
+def test_every_tracker_takes_every_motion_with_cameras_out_of_step(tmp_path, kind, motion):
+    a, b, c = room().values()
+    mounts = {"a": replace(a, fps=4), "b": replace(b, fps=5, start=0.03), "c": replace(c, start=3)}
+    people = CROSSING[:2]
+    path = write_site(tmp_path, mounts, people, 4, tracker={"kind": kind, "motion": motion})
+    scores, snapshots = judge(path, people)
+    assert len(ids(snapshots)) == 2
+    assert scores.misses < 0.15 * scores.truth
+    assert {name for s in snapshots for t in s.tracks for name in t.cameras} == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize("kind", ["emtic", "glmb"])
+def test_cameras_of_one_site_may_use_different_trackers(tmp_path, kind):
+    path = write_site(tmp_path, room(), CROSSING, 6, tracker={"kind": kind})
+    _, alike = judge(path, CROSSING)
+    edit_site(path, lambda site: site["cameras"]["a"].update(tracker="lmb"))
+    edit_site(path, lambda site: site["cameras"]["b"].update(tracker={"kind": "gnn"}))
+    scores, mixed = judge(path, CROSSING)
+    assert mixed != alike
+    assert (len(ids(mixed)), scores.mota > 90) == (3, True)
 
 
 @pytest.mark.parametrize("fps", [2, 10, 30])
@@ -139,8 +164,9 @@ def test_a_chain_of_neighbours_reaches_the_result_of_a_full_mesh(tmp_path):
     assert len(ids(chain)) == 3
 
 
-def test_wild_boxes_break_nothing(site):
-    path = site(room(), CROSSING[:1], 4)
+@pytest.mark.parametrize("kind", TRACKERS)
+def test_wild_boxes_break_nothing(tmp_path, kind):
+    path = write_site(tmp_path, room(), CROSSING[:1], 4, tracker={"kind": kind})
     random = np.random.default_rng(3)
     with (path.parent / "0.det.txt").open("a") as boxes:
         for frame in range(1, 41):

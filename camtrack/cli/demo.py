@@ -46,7 +46,7 @@ def demo(
 
 
 def _rendered(folder: Path, seconds: float | None) -> Path:
-    from camtrack.cli.progress import progress_bar
+    from camtrack.cli.bar import progress_bar
     from camtrack.evaluation.demo.site import SITE_FILE, render_site
 
     with progress_bar() as bar:

@@ -13,12 +13,14 @@ from camtrack.cli.evaluate import evaluate
 from camtrack.cli.export import export
 from camtrack.cli.run import run
 from camtrack.cli.serve import serve
+from camtrack.cli.simulate import simulate
 from camtrack.errors import InputError, StorageError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(demo)
 app.command()(run)
 app.command("eval")(evaluate)
+app.command()(simulate)
 app.command()(export)
 app.command()(serve)
 

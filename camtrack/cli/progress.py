@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from camtrack.cli.bar import progress_bar
 from camtrack.outputs.history.schema import HISTORY
 from camtrack.runtime.folder import EVENTS, MAP, OVERLAY, SEGMENTS, SUMMARY, TRACKS
 from camtrack.runtime.opening import open_pipeline
@@ -23,16 +23,6 @@ if TYPE_CHECKING:
     from camtrack.web.server import Server
 
 INTERRUPTED = 130
-
-
-def progress_bar(shown: bool = True) -> Progress:
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    return Progress(*columns, console=Console(stderr=True), disable=not shown)
 
 
 def track_site(

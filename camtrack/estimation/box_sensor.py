@@ -104,11 +104,12 @@ class BoxScan:
         return len(self._edges)
 
     def expect(
-        self, positions: Floats, covariances: Floats, existence: Floats
+        self, states: Floats, covariances: Floats, existence: Floats, owners: Ints | None = None
     ) -> tuple[Floats, Pairings]:
+        positions, covariances = states[:, :2], covariances[:, :2, :2]
         shapes = silhouettes(self._camera, positions, self._person_height)
         distance = np.linalg.norm(positions - self._camera.position[:2], axis=1)
-        body_hidden, legs_hidden = hidden_shares(shapes, distance, existence)
+        body_hidden, legs_hidden = hidden_shares(shapes, distance, existence, owners)
         probability = detection_probability(shapes, body_hidden, self._frame)
         probability[self._ignored(shapes.boxes)] = 0
 
@@ -130,14 +131,14 @@ class BoxScan:
             weight=(shares * height**3 / self._clutter[detection]).ravel(),
         )
 
-    def newcomers(self, detections: Ints) -> GroundPoints:
+    def newcomers(self, detections: Ints) -> tuple[Ints, GroundPoints]:
         """Fit a standing person to each box by Gauss-Newton, starting from its bottom edge."""
         detections = detections[self._scores[detections] >= BIRTH_SCORE]
         start = self._under_bottom_edge(detections)
         on_ground = ~np.isnan(start[:, 0])
         detections, start = detections[on_ground], start[on_ground]
         if not len(detections):
-            return GroundPoints(start, np.empty((0, 2, 2)))
+            return detections, GroundPoints(start, np.empty((0, 2, 2)))
         # A box that is cut at the top and the bottom gives no depth; this prior then bounds it.
         reach = 0.5 + np.linalg.norm(start - self._camera.position[:2], axis=1) / 3
         prior = np.eye(2) / reach[:, None, None] ** 2
@@ -151,7 +152,7 @@ class BoxScan:
             pull = apply(weighted, innovation) + apply(prior, start - positions)
             positions = positions + apply(covariances, pull)
         fits = shapes.in_front & ((innovation**2 / variance).sum(1) < _GATE)
-        return GroundPoints(positions[fits], covariances[fits])
+        return detections[fits], GroundPoints(positions[fits], covariances[fits])
 
     def apparent_heights(self) -> list[float]:
         """How tall, in this camera's metres, the people in the whole and sure boxes would be."""

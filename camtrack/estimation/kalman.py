@@ -69,6 +69,17 @@ def add_information(
     return updated, symmetric(covariances - gain @ matrices @ covariances[..., :k, :])
 
 
+def information_gained(
+    means: Floats, information: Floats, shifts: Floats, covariances: Floats
+) -> tuple[Floats, Floats]:
+    """The U and u that lead from a prior (x, J) to a posterior (x + shift, P).
+
+    U = P^-1 - J, less any negative part, and u = U (x + shift) + J shift.
+    """
+    matrices = without_negative_part(inverse(covariances) - information)
+    return matrices, apply(matrices, means + shifts) + apply(information, shifts)
+
+
 def smooth_step(
     filtered: tuple[Floats, Floats], later: tuple[Floats, Floats], transition: Floats, noise: Floats
 ) -> tuple[Floats, Floats]:

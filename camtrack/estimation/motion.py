@@ -1,18 +1,36 @@
-"""How people move. The state is x, y, vx, vy, in metres and seconds."""
+"""How targets move. The state begins with x, y, vx, vy, in metres and seconds."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from filterpy.common import van_loan_discretization
+from scipy.linalg import expm
 
 from camtrack.arrays import Floats
+from camtrack.estimation import kalman
 
 STATE_SIZE = 4
+"""Of position and velocity, which is all that trackers report."""
+
+
+class Motion(ABC):
+    @property
+    @abstractmethod
+    def stranger_variances(self) -> Floats:
+        """Of the state past the position, for a target of which nothing is known."""
+
+    @abstractmethod
+    def over(self, seconds: float) -> tuple[Floats, Floats]:
+        """The transition matrix and the process noise of position and velocity."""
+
+    def predict(self, means: Floats, covariances: Floats, seconds: float) -> tuple[Floats, Floats]:
+        return kalman.predict(means, covariances, *self.over(seconds))
 
 
 @dataclass(frozen=True)
-class DampedVelocity:
+class DampedVelocity(Motion):
     """dv = -v dt / memory + white noise, on each axis."""
 
     noise: float = 0.5
@@ -21,21 +39,95 @@ class DampedVelocity:
     """Seconds over which a velocity is forgotten."""
 
     @property
-    def speed_variance(self) -> float:
-        """On each axis, for someone of whom nothing is known."""
-        return self.noise * self.memory / 2
+    def stranger_variances(self) -> Floats:
+        return np.full(2, self.noise * self.memory / 2)
 
     def over(self, seconds: float) -> tuple[Floats, Floats]:
-        """The transition matrix and the process noise of a step."""
-        return _discretised(self, round(seconds, 6))
+        return _damped(self, round(seconds, 6))
+
+
+@dataclass(frozen=True)
+class ConstantVelocity(Motion):
+    """dv = white noise, on each axis."""
+
+    noise: float = 0.35
+    speed: float = 0.87
+    """The standard deviation of a stranger's velocity on each axis."""
+    drift: float = 0.0
+    """In m^2/s: a random walk of the position itself."""
+
+    @property
+    def stranger_variances(self) -> Floats:
+        return np.full(2, self.speed**2)
+
+    def over(self, seconds: float) -> tuple[Floats, Floats]:
+        return _straight(self.noise, self.drift, round(seconds, 6))
+
+
+@dataclass(frozen=True)
+class ConstantTurn(ConstantVelocity):
+    """The velocity turns at a rate w, the fifth component, which is itself a random walk.
+
+    Reports carry no turn rate, so `over` gives the straight motion.
+    """
+
+    turn_noise: float = 0.2
+    """In rad/s, over a second. A stranger's rate is as unsure as that."""
+
+    @property
+    def stranger_variances(self) -> Floats:
+        return np.array([self.speed**2, self.speed**2, self.turn_noise**2])
+
+    def predict(self, means: Floats, covariances: Floats, seconds: float) -> tuple[Floats, Floats]:
+        jacobians = self.jacobians(means, seconds)
+        noise = np.diag([0, 0, 0, 0, self.turn_noise**2 * seconds])
+        noise[:4, :4] = self.over(seconds)[1]
+        moved = means.copy()
+        moved[:, :4] = kalman.apply(jacobians[:, :4, :4], means[:, :4])
+        return moved, jacobians @ covariances @ jacobians.mT + noise
+
+    @staticmethod
+    def jacobians(means: Floats, seconds: float) -> Floats:
+        """With v as a complex number: v' = v e^(iwT), p' = p + v (e^(iwT) - 1) / (iw)."""
+        velocity, angle = means[:, 2] + 1j * means[:, 3], means[:, 4] * seconds
+        turn = np.exp(1j * angle)
+        chord = seconds * np.exp(0.5j * angle) * np.sinc(angle / (2 * np.pi))
+        straight = np.abs(angle) < 1e-4
+        chord_by_rate = seconds * np.where(
+            straight, 0.5j * seconds, (seconds * turn - chord) / np.where(straight, 1, angle)
+        )
+        jacobian = np.tile(np.eye(5), (len(means), 1, 1))
+        for row, by_velocity, by_rate in (
+            (0, chord, chord_by_rate),
+            (2, turn, 1j * seconds * turn),
+        ):
+            slopes = np.column_stack([by_velocity, 1j * by_velocity, by_rate * velocity])
+            jacobian[:, row, 2:], jacobian[:, row + 1, 2:] = slopes.real, slopes.imag
+        return jacobian
+
+
+MOTIONS: dict[str, Callable[[], Motion]] = {
+    "damped-velocity": DampedVelocity,
+    "constant-velocity": ConstantVelocity,
+    "constant-turn": ConstantTurn,
+}
 
 
 @lru_cache(maxsize=1024)
-def _discretised(model: DampedVelocity, seconds: float) -> tuple[Floats, Floats]:
+def _straight(noise: float, drift: float, seconds: float) -> tuple[Floats, Floats]:
+    per_axis = noise * seconds * np.array([[seconds**2 / 3, seconds / 2], [seconds / 2, 1]])
+    per_axis[0, 0] += drift * seconds
+    return np.eye(4) + seconds * np.eye(4, k=2), np.kron(per_axis, np.eye(2))
+
+
+@lru_cache(maxsize=1024)
+def _damped(model: DampedVelocity, seconds: float) -> tuple[Floats, Floats]:
     if seconds > 4 * model.memory:  # van Loan's exponential overflows on long steps
-        half, noise = _discretised(model, seconds / 2)
+        half, noise = _damped(model, seconds / 2)
         return half @ half, half @ noise @ half.T + noise
     dynamics = np.kron([[0, 1], [0, -1 / model.memory]], np.eye(2))
-    forcing = np.kron([[0], [np.sqrt(model.noise)]], np.eye(2))
-    transition, noise = van_loan_discretization(dynamics, forcing, seconds)
+    forcing = np.diag([0, 0, model.noise, model.noise])
+    both = expm(seconds * np.block([[-dynamics, forcing], [np.zeros((4, 4)), dynamics.T]]))
+    transition = both[4:, 4:].T
+    noise = transition @ both[:4, 4:]
     return transition, (noise + noise.T) / 2

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from camtrack.arrays import Floats
+from camtrack.arrays import Floats, Ints
 from camtrack.geometry.body import Silhouettes
 from camtrack.geometry.views import SMALLEST_PERSON
 
@@ -23,12 +23,13 @@ _FAINTEST = 0.02
 
 
 def hidden_shares(
-    shapes: Silhouettes, distance: Floats, existence: Floats
+    shapes: Silhouettes, distance: Floats, existence: Floats, owners: Ints | None
 ) -> tuple[Floats, Floats]:
     """The share of each box, and of its lowest part, that nearer people cover."""
     left, top, right, bottom = shapes.boxes.T
     blocks = expit((distance[:, None] - distance) / _DEPTH_BLUR) * (existence * shapes.in_front)
-    np.fill_diagonal(blocks, 0)
+    owners = np.arange(len(distance)) if owners is None else owners
+    blocks[owners[:, None] == owners] = 0
     across = blocks * _covered(left, right, left, right)
     body = across * _covered(top, bottom, top, bottom)
     legs = across * _covered(bottom - _LEGS * (bottom - top), bottom, top, bottom)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from camtrack.arrays import Floats, Ints
 
 
@@ -18,7 +20,7 @@ class Pairings:
     innovation: Floats
     """(P, d): measured minus predicted."""
     jacobian: Floats
-    """(P, d, 2): of the prediction, by ground position."""
+    """(P, d, k): of the prediction, by the first k components of the state."""
     variance: Floats
     """(P, d): of the measurement's independent components."""
     weight: Floats
@@ -32,6 +34,10 @@ class GroundPoints:
     means: Floats
     covariances: Floats
 
+    @staticmethod
+    def none() -> "GroundPoints":
+        return GroundPoints(np.empty((0, 2)), np.empty((0, 2, 2)))
+
 
 class Scan(Protocol):
     """One sensor's detections at one time."""
@@ -39,9 +45,12 @@ class Scan(Protocol):
     def __len__(self) -> int: ...
 
     def expect(
-        self, positions: Floats, covariances: Floats, existence: Floats
+        self, states: Floats, covariances: Floats, existence: Floats, owners: Ints | None = None
     ) -> tuple[Floats, Pairings]:
-        """Each track's detection probability, and the pairings that are worth weighing."""
+        """Each track's detection probability, and the pairings that are worth weighing.
 
-    def newcomers(self, detections: Ints) -> GroundPoints:
-        """Those of the detections that are good enough to start a track, on the ground."""
+        Rows with the same owner are alternatives for one target, and cannot hide each other.
+        """
+
+    def newcomers(self, detections: Ints) -> tuple[Ints, GroundPoints]:
+        """Those of the detections that are good enough to start a track, and their places."""

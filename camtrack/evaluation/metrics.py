@@ -4,11 +4,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from camtrack.arrays import Floats, Ints
 from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.distances import ospa
 from camtrack.evaluation.positions import Positions
 
 SAME_INSTANT = 0.021
@@ -76,14 +76,6 @@ def score(truth: Positions, tracks: Positions, gate: float, cutoff: float = 1.0)
         switches=switches,
         truth=true,
     )
-
-
-def ospa(distance: Floats, cutoff: float) -> float:
-    """OSPA of order 1 between two sets, given the distances between their members."""
-    larger = max(distance.shape)
-    cut = np.minimum(distance, cutoff)
-    unpaired = larger - min(distance.shape)
-    return float(cut[linear_sum_assignment(cut)].sum() + cutoff * unpaired) / max(larger, 1)
 
 
 def _align(truth: Positions, tracks: Positions) -> _Sequence:

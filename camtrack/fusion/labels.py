@@ -7,37 +7,44 @@ a brief wrong association changes nobody's id.
 
 from collections import defaultdict
 from itertools import combinations
+from typing import Protocol
 
 import numpy as np
 
 from camtrack.arrays import Floats
 from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.kalman import log_density, predict
-from camtrack.estimation.motion import DampedVelocity
 from camtrack.estimation.reports import Label
 from camtrack.fusion.rules import Estimates
 
-FULL_WEIGHT = 1.0
-"""Seconds of association that confirm a link."""
 MEMORY = 4.0
 """Seconds for which a label or an id that is not reported is remembered."""
-NEWCOMER_DENSITY = 0.002
-"""Per square metre and (m/s)^2: how likely an unknown track is to be someone new."""
+NEWCOMER_DENSITY = 0.0015
+"""How likely an unknown track is to be someone new, per square of scale and of usual speed."""
+
+
+class Labels(Protocol):
+    issued: int
+    """The latest id given out."""
+
+    def assign(self, time: float, people: list[list[Label]], states: Estimates) -> list[int]:
+        """A different id for each person, given the labels associated with each."""
 
 
 class WeightedLabelGraph:
-    def __init__(self, motion: DampedVelocity) -> None:
-        self._motion = motion
+    def __init__(self, assumed: Assumptions, confirm: float) -> None:
+        """`confirm` is a new edge's weight: the seconds of association that confirm a link."""
+        self._assumed = assumed
+        self._full_weight = confirm
         self._weights: dict[tuple[Label, Label], float] = {}
         self._ids: dict[Label, int] = {}
         self._reported: dict[Label, float] = {}
         self._last_shown: dict[int, tuple[float, Floats, Floats]] = {}
         self._time: float | None = None
         self.issued = 0
-        """The latest id given out."""
 
     def assign(self, time: float, people: list[list[Label]], states: Estimates) -> list[int]:
-        """A different id for each person, given the labels associated with each."""
         elapsed = 0.0 if self._time is None else time - self._time
         self._time = time
         self._forget(time)
@@ -60,12 +67,12 @@ class WeightedLabelGraph:
         for (a, b), weight in list(self._weights.items()):
             if a in person_of and b in person_of and person_of[a] != person_of[b]:
                 self._weights[a, b] = weight + elapsed
-                if weight + elapsed >= FULL_WEIGHT:
+                if weight + elapsed >= self._full_weight:
                     del self._weights[a, b]
         confirmed = defaultdict(list)
         for labels in people:
             for a, b in combinations(sorted(labels), 2):
-                weight = self._weights.get((a, b), FULL_WEIGHT + elapsed) - elapsed
+                weight = self._weights.get((a, b), self._full_weight + elapsed) - elapsed
                 self._weights[a, b] = max(weight, 0)
                 if weight <= 1e-9:
                     confirmed[a].append(b)
@@ -84,7 +91,7 @@ class WeightedLabelGraph:
         gains = np.zeros((len(people), len(candidates)))
         for (person, id_), votes in claims.items():
             _, mean, _ = self._last_shown.get(id_, (time, states[0][person], None))
-            jump = float(np.hypot(*(states[0][person, :2] - mean[:2])))
+            jump = float(np.hypot(*(states[0][person, :2] - mean[:2]))) / self._assumed.scale
             gains[person, column[id_]] = votes + 0.9 / (1 + jump) - 1e-3 * column[id_] / len(column)
         rows, columns = best_pairs(gains)
         return {int(row): candidates[col] for row, col in zip(rows, columns, strict=True)}
@@ -95,12 +102,14 @@ class WeightedLabelGraph:
         lost = sorted(self._last_shown.keys() - ids.values())
         if not unnamed or not lost:
             return
+        motion, scale = self._assumed.motion, self._assumed.scale
+        by_chance = np.log(NEWCOMER_DENSITY / (scale**2 * motion.stranger_variances[0]))
         gains = np.empty((len(lost), len(unnamed)))
         for row, id_ in enumerate(lost):
             then, mean, covariance = self._last_shown[id_]
-            mean, covariance = predict(mean, covariance, *self._motion.over(time - then))
+            mean, covariance = predict(mean, covariance, *motion.over(time - then))
             gains[row] = log_density(states[0][unnamed] - mean, states[1][unnamed] + covariance)
-        for row, column in zip(*best_pairs(gains - np.log(NEWCOMER_DENSITY)), strict=True):
+        for row, column in zip(*best_pairs(gains - by_chance), strict=True):
             ids[unnamed[column]] = lost[row]
 
     def _bind(self, labels: list[Label], shown: int, confirmed: dict[Label, list[Label]]) -> None:

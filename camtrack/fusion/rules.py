@@ -1,20 +1,22 @@
 """Fusing two estimates whose errors are correlated in an unknown way.
 
-Each rule takes and gives stacks: means (N, n) and covariances (N, n, n). All work in the basis
+Estimates are stacks: means (N, n) and covariances (N, n, n). The pairwise rules work in the basis
 in which the first covariance is the identity and the second is diag(d), so that every formula
 is element-wise.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from camtrack.arrays import Floats
 from camtrack.estimation.kalman import apply, symmetric
+from camtrack.fusion.tracklets import Grouping, Tracklets
 
 Estimates = tuple[Floats, Floats]
-Rule = Callable[[Estimates, Estimates], Estimates]
+Pairwise = Callable[[Estimates, Estimates], Estimates]
 _Blend = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 _GRID = np.linspace(0, 1, 21)
@@ -79,15 +81,43 @@ def safe_fusion(first: Estimates, second: Estimates) -> Estimates:
     return basis.fused(1.0 * ~second_is_surer, second_is_surer / basis.ratios)
 
 
-RULES: dict[str, Rule] = {
+PAIRWISE: dict[str, Pairwise] = {
     "ici": inverse_covariance_intersection,
     "ci": covariance_intersection,
     "safe": safe_fusion,
 }
 
 
-def fuse_groups(rule: Rule, estimates: Estimates, groups: list[list[int]]) -> Estimates:
-    """Fuse the rows of each group, one after another."""
+class Rule(Protocol):
+    def join(self, estimates: Estimates, grouping: Grouping) -> Estimates:
+        """Fuse the rows of each group, and remember nothing of it."""
+
+    def fuse(self, now: Tracklets, grouping: Grouping) -> Estimates:
+        """Each person's estimate at this instant."""
+        return self.join((now.means, now.covariances), grouping)
+
+
+@dataclass(frozen=True)
+class PairwiseRule(Rule):
+    pairwise: Pairwise
+
+    def join(self, estimates: Estimates, grouping: Grouping) -> Estimates:
+        return _one_after_another(self.pairwise, estimates, grouping.groups)
+
+
+class Mean(Rule):
+    """The weighted mean. That of the covariances bounds its error under any correlation."""
+
+    def join(self, estimates: Estimates, grouping: Grouping) -> Estimates:
+        sizes = np.array([len(group) for group in grouping.groups], int)
+        rows, starts = [row for group in grouping.groups for row in group], sizes.cumsum() - sizes
+        weights = np.ones(len(rows)) if grouping.weights is None else grouping.weights[rows]
+        weights = weights / np.add.reduceat(weights, starts).repeat(sizes)
+        means, covariances = (np.add.reduceat((e[rows].T * weights).T, starts) for e in estimates)
+        return means, covariances
+
+
+def _one_after_another(rule: Pairwise, estimates: Estimates, groups: list[list[int]]) -> Estimates:
     means, covariances = estimates
     firsts = [group[0] for group in groups]
     fused_means, fused_covariances = means[firsts], covariances[firsts]

@@ -7,11 +7,11 @@ import numpy as np
 
 from camtrack.arrays import Floats
 from camtrack.estimation.kalman import predict
-from camtrack.estimation.motion import DampedVelocity
+from camtrack.estimation.motion import Motion
 from camtrack.estimation.reports import Label, Report
-from camtrack.fusion.labels import WeightedLabelGraph
-from camtrack.fusion.rules import Rule, fuse_groups
-from camtrack.fusion.window import Tracklets, WindowAssociation
+from camtrack.fusion.labels import Labels
+from camtrack.fusion.rules import Rule
+from camtrack.fusion.tracklets import Association, Grouping, Tracklets
 from camtrack.snapshot import Track
 
 
@@ -24,28 +24,30 @@ class _People:
     cameras: list[tuple[str, ...]]
 
     def tracks(self) -> list[Track]:
-        tracks = []
-        for row, id_ in enumerate(self.ids):
-            x, y, vx, vy = self.means[row].tolist()
-            (var_x, cov_xy), (_, var_y) = self.covariances[row, :2, :2].tolist()
-            tracks.append(Track(id_, x, y, vx, vy, var_x, cov_xy, var_y, self.cameras[row]))
+        spreads = self.covariances[:, [0, 0, 1], [0, 1, 1]]
+        rows = zip(self.ids, np.hstack([self.means, spreads]).tolist(), self.cameras, strict=True)
+        tracks = (
+            Track(id_, x, y, vx, vy, var_x, cov_xy, var_y, cameras)
+            for id_, (x, y, vx, vy, var_x, cov_xy, var_y), cameras in rows
+        )
         return sorted(tracks, key=lambda track: track.id)
 
 
 class Fusion:
-    def __init__(self, motion: DampedVelocity, rule: Rule) -> None:
+    def __init__(
+        self, motion: Motion, association: Association, rule: Rule, labels: Labels
+    ) -> None:
         self._motion = motion
+        self._association = association
         self._rule = rule
+        self.labels = labels
         self._latest: _People | None = None
-        self._association = WindowAssociation(motion)
-        self.labels = WeightedLabelGraph(motion)
 
     def step(self, time: float, reports: Sequence[Report]) -> list[Track]:
         tracklets, witnesses = self._by_label(time, reports)
-        groups = self._association.groups(tracklets)
-        means, covariances = fuse_groups(
-            self._rule, (tracklets.means, tracklets.covariances), groups
-        )
+        grouping = self._association.group(tracklets)
+        groups = grouping.groups
+        means, covariances = self._rule.fuse(tracklets, grouping)
         people = [[tracklets.labels[row] for row in group] for group in groups]
         ids = self.labels.assign(time, people, (means, covariances))
         cameras = [tuple(sorted(c for row in group for c in witnesses[row])) for group in groups]
@@ -67,7 +69,7 @@ class Fusion:
         Also gives the cameras that detected each.
         """
         cameras = [report.camera for report in reports for _ in report.labels]
-        detected = np.concatenate([report.detected for report in reports])
+        detected = np.concatenate([report.detected for report in reports]).tolist()
         rows_of: dict[Label, list[int]] = {}
         for row, label in enumerate(label for report in reports for label in report.labels):
             rows_of.setdefault(label, []).append(row)
@@ -79,5 +81,5 @@ class Fusion:
         )
         reporters = [frozenset(cameras[row] for row in group) for group in groups]
         witnesses = [[cameras[row] for row in group if detected[row]] for group in groups]
-        means, covariances = fuse_groups(self._rule, estimates, groups)
+        means, covariances = self._rule.join(estimates, Grouping(groups))
         return Tracklets(time, labels, means, covariances, reporters), witnesses

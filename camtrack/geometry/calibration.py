@@ -1,5 +1,6 @@
 """From a calibration file to a camera. The format is told from the content."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from camtrack.geometry.calibration_files import BARE_MATRIX, Entries, read_entri
 from camtrack.geometry.camera import Camera, pixel_grid
 from camtrack.geometry.homography import camera_from_homography
 from camtrack.geometry.lens import BrownLens, IdealLens, Lens, TsaiLens
+from camtrack.geometry.terrain import Terrain
 
 _INTRINSICS = ("camera_matrix", "intrinsic_matrix", "intrinsics", "K", "mtx")
 _DISTORTION = ("distortion_coefficients", "dist_coeffs", "dist_coeff", "distortion", "dist", "D")
@@ -29,6 +31,7 @@ def load_camera(
     metres_per_unit: float = 1.0,
     camera: int | None = None,
     calibrated_size: Size | None = None,
+    terrain: Terrain | None = None,
 ) -> Camera:
     """The camera of a calibration file, in metres and in the pixels of the given frames."""
     entries = read_entries(file, camera)
@@ -47,6 +50,7 @@ def load_camera(
                 model = _tsai(entries, size, metres_per_unit)
             else:
                 model = _matrix(entries, size, metres_per_unit)
+            model = replace(model, terrain=terrain)
             _check_placement(entries, model)
     except (np.linalg.LinAlgError, FloatingPointError, OverflowError):
         raise entries.error(
@@ -175,7 +179,12 @@ def _check_principal_point(entries: Entries, size: Size) -> None:
 
 
 def _check_placement(entries: Entries, camera: Camera) -> None:
-    height = camera.position[2]
+    if camera.terrain and not camera.measured_vertical:
+        raise entries.error(
+            "is a homography, which holds for flat ground only. "
+            "Give a full calibration, or remove `terrain:`."
+        )
+    height = camera.height
     if height < 0:
         raise entries.error(
             f"puts the camera {-height:.3g} m below the ground. "

@@ -18,16 +18,17 @@ _EDGE_POINTS = 24
 
 def ground_view(camera: Camera, smallest_person: float = SMALLEST_PERSON) -> BaseGeometry:
     """Where a person's feet or waist are in the picture, and the person is large enough."""
-    grid = pixel_grid(camera.size, _EDGE_POINTS, _EDGE_POINTS)
-    border = np.concatenate([grid[0], grid[:, -1], grid[-1, ::-1], grid[::-1, 0]])
-    rays = camera.rays(border)
     limit = _depth_of_person(camera, smallest_person)
-    parts = []
-    for height in (0.0, min(_WAIST, camera.position[2] / 2)):
-        drop = camera.position[2] - height
-        depth = drop / np.maximum(-rays[:, 2], drop / limit)
-        parts.append(camera.position[:2] + depth[:, None] * rays[:, :2])
+    parts = [border_on_ground(camera, z, limit) for z in (0.0, min(_WAIST, camera.height / 2))]
     return shapely.MultiPoint(np.concatenate(parts)).convex_hull
+
+
+def border_on_ground(camera: Camera, height: float, deepest: float) -> Floats:
+    """Where the rays through the picture's border are `height` above the ground, or `deepest`."""
+    grid = pixel_grid(camera.size, _EDGE_POINTS, _EDGE_POINTS)
+    rays = camera.rays(np.concatenate([grid[0], grid[:, -1], grid[-1, ::-1], grid[::-1, 0]]))
+    depth = np.fmin(camera.depth_to_ground(rays, height), deepest)
+    return camera.position[:2] + depth[:, None] * rays[:, :2]
 
 
 def _depth_of_person(camera: Camera, share_of_picture: float) -> float:

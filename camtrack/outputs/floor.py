@@ -77,7 +77,8 @@ class StitchedFloor:
             inset = np.minimum(pixels, np.subtract(camera.size, 1) - pixels).min(-1)
             inside = np.clip(inset / (_FEATHER * camera.size[1]), 0, 1) * (depth > NEAREST_DEPTH)
             # The nearest camera has the sharpest floor, and the least wall smeared over it.
-            weight = inside**2 / np.linalg.norm(ground - camera.position, axis=-1) ** 6
+            above = at_height(camera.position[:2], camera.height)
+            weight = inside**2 / np.linalg.norm(ground - above, axis=-1) ** 6
             shrink = np.divide(background.shape[1::-1], camera.size)
             lookup = np.clip(pixels * shrink, -1, 30_000).astype(np.float32)
             colours = cv2.remap(background, lookup, None, cv2.INTER_LINEAR).astype(float)

@@ -59,7 +59,7 @@ class Scene:
 
 def _near_view(camera: Camera) -> BaseGeometry:
     """What the camera sees clearly; for a high camera, what lies within four heights of it."""
-    around = shapely.Point(camera.position[:2]).buffer(4 * camera.position[2])
+    around = shapely.Point(camera.position[:2]).buffer(4 * camera.height)
     view = ground_view(camera)
     near = view & (around | ground_view(camera, _CLEARLY_SEEN))
     return view if near.is_empty else near

@@ -13,8 +13,10 @@ from camtrack.detection.recorded import RecordedBoxes
 from camtrack.errors import InputError
 from camtrack.geometry.calibration import load_camera
 from camtrack.geometry.camera import Camera
+from camtrack.geometry.terrain import Terrain, read_heights
 from camtrack.geometry.views import ground_view
-from camtrack.runtime.site import Site
+from camtrack.runtime.settings import SettingsFile
+from camtrack.runtime.site import Site, TerrainSection
 from camtrack.video.addresses import Address
 from camtrack.video.footage import open_footage
 from camtrack.video.frames import Footage
@@ -44,13 +46,24 @@ class SiteCamera:
 
 def open_cameras(site: Site) -> list[SiteCamera]:
     """Streams are not contacted: one that is down must not keep the site from starting."""
-    return [_open(site, name) for name in site.cameras]
+    terrain = open_terrain(site, site.terrain)
+    return [_open(site, name, terrain) for name in site.cameras]
+
+
+def open_terrain(file: SettingsFile, section: TerrainSection | None) -> Terrain | None:
+    if section is None:
+        return None
+    try:
+        heights = read_heights(section.file, section.units)
+    except InputError as error:
+        raise file.error(("terrain", "file"), error) from None
+    return Terrain(heights, section.metres_per_pixel, section.origin)
 
 
 def calibrated_for(site: Site, camera: SiteCamera, size: Size) -> SiteCamera:
     """A stream's camera, once its first frame has told its size."""
     stated = site.cameras[camera.name].size
-    model = _model(site, camera.name, stated or size)
+    model = _model(site, camera.name, stated or size, camera.model.terrain)
     return replace(camera, model=model.resized(size))
 
 
@@ -62,11 +75,11 @@ def _blaming(site: Site, name: str, key: str) -> Iterator[None]:
         raise site.error(("cameras", name, key), error) from None
 
 
-def _open(site: Site, name: str) -> SiteCamera:
+def _open(site: Site, name: str, terrain: Terrain | None) -> SiteCamera:
     section = site.cameras[name]
     source, offset = section.source, section.time_offset
     if isinstance(source, Address):
-        return SiteCamera(name, _provisional_model(site, name), None, None, source, offset)
+        return SiteCamera(name, _provisional_model(site, name, terrain), None, None, source, offset)
     with _blaming(site, name, "source"):
         footage = open_footage(source, section.fps) if isinstance(source, Path) else None
     size = footage.size if footage else section.size
@@ -74,7 +87,7 @@ def _open(site: Site, name: str) -> SiteCamera:
     with _blaming(site, name, "size"):
         if section.size not in (None, size):
             raise InputError(f"the footage is {size[0]}x{size[1]}. Correct or remove `size:`.")
-    model = _model(site, name, size)
+    model = _model(site, name, size, terrain)
     with _blaming(site, name, "detections"):
         recorded = None
         if section.detections:
@@ -84,7 +97,7 @@ def _open(site: Site, name: str) -> SiteCamera:
     return SiteCamera(name, model, footage, recorded, None, offset)
 
 
-def _model(site: Site, name: str, size: Size) -> Camera:
+def _model(site: Site, name: str, size: Size, terrain: Terrain | None) -> Camera:
     calibration = site.cameras[name].calibration
     with _blaming(site, name, "calibration"):
         return load_camera(
@@ -94,16 +107,17 @@ def _model(site: Site, name: str, size: Size) -> Camera:
             metres_per_unit=calibration.units,
             camera=calibration.camera,
             calibrated_size=calibration.size,
+            terrain=terrain,
         )
 
 
-def _provisional_model(site: Site, name: str) -> Camera:
+def _provisional_model(site: Site, name: str, terrain: Terrain | None) -> Camera:
     """Until a stream has answered, take a size at which its calibration makes sense."""
     stated = site.cameras[name].size
     errors = []
     for size in [stated] if stated else _USUAL_SIZES:
         try:
-            return _model(site, name, size)
+            return _model(site, name, size, terrain)
         except InputError as error:
             errors.append(error)
     raise errors[0]

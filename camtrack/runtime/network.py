@@ -5,21 +5,25 @@ from typing import Any
 
 from camtrack.estimation.reports import Report
 from camtrack.estimation.sensor import Scan
-from camtrack.tracking.local import Tracker
+from camtrack.tracking.protocol import JointTracker, Tracker
+
+Links = Mapping[str, Sequence[str]]
+"""Each camera's neighbours. Every link goes both ways."""
 
 
 class LocalNetwork:
     def __init__(
-        self, trackers: Mapping[str, Tracker], neighbours: Mapping[str, Sequence[str]]
+        self, nodes: Mapping[str, Tracker], links: Links, centre: JointTracker | None = None
     ) -> None:
-        self._trackers = trackers
-        self._neighbours = neighbours
+        self.nodes = nodes
+        self._links = links
+        self._centre = centre
 
     def step(self, time: float, scans: Mapping[str, Scan]) -> list[Report]:
         """Run one instant. A camera without a scan still talks with its neighbours."""
-        steps = {name: node.step(time, scans.get(name)) for name, node in self._trackers.items()}
+        steps = {name: node.step(time, scans.get(name)) for name, node in self.nodes.items()}
         inboxes: dict[str, Any] = dict.fromkeys(steps)
-        reports = []
+        reports = self._centre.step(time, scans) if self._centre else []
         while inboxes:
             sent = {}
             for name, inbox in inboxes.items():
@@ -28,7 +32,7 @@ class LocalNetwork:
                 except StopIteration as finished:
                     reports.append(finished.value)
             inboxes = {
-                name: {other: sent[other] for other in self._neighbours[name] if other in sent}
+                name: {other: sent[other] for other in self._links[name] if other in sent}
                 for name in sent
             }
         return reports

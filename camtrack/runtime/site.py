@@ -2,19 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    PrivateAttr,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
-from camtrack.errors import InputError
-from camtrack.files.yaml_text import KeyPath
+from camtrack.runtime.methods import CameraTracker, FusionSection, TrackerSection
+from camtrack.runtime.settings import AnyCase, Section, SettingsFile, known_format
 from camtrack.runtime.site_values import (
-    AnyCase,
     Broker,
     LineEnds,
     Mask,
@@ -33,17 +25,6 @@ MAX_CAMERAS = 1024
 MAX_ZONES = 1000
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _empty_keys_take_defaults(cls, data: Any) -> Any:
-        if isinstance(data, dict):
-            return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
-        return data
-
-
 class CalibrationSection(Section):
     file: SitePath
     pose: SitePath | None = None
@@ -59,6 +40,7 @@ class CameraSection(Section):
     size: tuple[Side, Side] | None = None
     calibration: CalibrationSection
     time_offset: float = Field(default=0.0, ge=-1e10, le=1e10)
+    tracker: Annotated[CameraTracker, AnyCase] | None = None
     neighbours: list[str] | None = None
     node: str | None = None
     transport: Annotated[Literal["tcp", "udp"], AnyCase] = "tcp"
@@ -68,6 +50,11 @@ class CameraSection(Section):
     @classmethod
     def _bare_file_name(cls, value: Any) -> Any:
         return {"file": value} if isinstance(value, str) else value
+
+    @field_validator("tracker", mode="before")
+    @classmethod
+    def _kind_in_a_section(cls, value: Any) -> Any:
+        return value["kind"] if isinstance(value, dict) and list(value) == ["kind"] else value
 
     @model_validator(mode="after")
     def _has_input(self) -> Self:
@@ -86,23 +73,19 @@ class MapSection(Section):
     origin: Point = (0.0, 0.0)
 
 
+class TerrainSection(Section):
+    file: SitePath
+    metres_per_pixel: float = Field(ge=1e-3, le=1e4)
+    origin: Point = (0.0, 0.0)
+    units: MetresPerUnit = 1.0
+
+
 class DetectorSection(Section):
     kind: Annotated[Literal["yolo", "motion"], AnyCase] = "yolo"
     weights: SitePath | None = None
     confidence: float = Field(default=0.15, gt=0, lt=1)
     size: int | None = Field(default=None, ge=96, le=4096)
     device: Annotated[str, AnyCase] = "auto"
-
-
-class TrackerSection(Section):
-    kind: Annotated[Literal["emtic", "jpda"], AnyCase] = "emtic"
-    rounds: int | None = Field(default=None, ge=1, le=1000)
-
-
-class FusionSection(Section):
-    association: Annotated[Literal["window"], AnyCase] = "window"
-    rule: Annotated[Literal["ici", "ci", "safe"], AnyCase] = "ici"
-    labels: Annotated[Literal["weighted"], AnyCase] = "weighted"
 
 
 class ZoneSection(Section):
@@ -138,11 +121,12 @@ class MqttSection(Section):
         return topic.rstrip("/")
 
 
-class Site(Section):
+class Site(SettingsFile):
     format: int = SITE_FORMAT
     name: str | None = Field(default=None, max_length=200)
     area: Outline | None = None
     map: MapSection | None = None
+    terrain: TerrainSection | None = None
     cameras: dict[Name, CameraSection] = Field(min_length=1, max_length=MAX_CAMERAS)
     detector: DetectorSection = DetectorSection()
     tracker: TrackerSection = TrackerSection()
@@ -153,19 +137,11 @@ class Site(Section):
     history: HistorySection = HistorySection()
     mqtt: MqttSection | None = None
 
-    _places: Any = PrivateAttr(None)
-
     @field_validator("format")
     @classmethod
     def _known_format(cls, value: int) -> int:
-        if value != SITE_FORMAT:
-            raise ValueError(f"this camtrack reads format {SITE_FORMAT}. Upgrade camtrack")
-        return value
+        return known_format(SITE_FORMAT, value)
 
     @property
     def has_streams(self) -> bool:
         return any(isinstance(camera.source, Address) for camera in self.cameras.values())
-
-    def error(self, keys: KeyPath, problem: object) -> InputError:
-        """An error that points at a key of the site file."""
-        return InputError(f"{self._places.describe(keys)}: {problem}")

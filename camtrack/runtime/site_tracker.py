@@ -5,33 +5,30 @@ from collections.abc import Mapping, Sequence
 import shapely
 
 from camtrack.detection.boxes import Boxes
+from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.box_sensor import BoxSensor, Ignores
-from camtrack.estimation.motion import DampedVelocity
-from camtrack.fusion.rules import RULES
-from camtrack.fusion.stage import Fusion
+from camtrack.estimation.motion import MOTIONS
 from camtrack.geometry.views import overlapping
 from camtrack.runtime.area import Area
+from camtrack.runtime.assembly import build_fusion, build_network, schedule_for
 from camtrack.runtime.cameras import SiteCamera
-from camtrack.runtime.network import LocalNetwork
 from camtrack.runtime.site import Site
 from camtrack.runtime.stopwatch import Stopwatch
 from camtrack.snapshot import Snapshot
+from camtrack.tracking.consensus import Schedule
 from camtrack.tracking.emtic import Emtic
-from camtrack.tracking.jpda import Jpda
-
-HANDOVER_MARGIN = 1.0
-"""Metres around its view in which a node holds tracks, so that it knows who is about to enter."""
-_ROUNDS_WITH_MISSING_LINKS = 10
 
 
 class SiteTracker:
     def __init__(self, site: Site, cameras: Sequence[SiteCamera], stopwatch: Stopwatch) -> None:
         self._site = site
         self._stopwatch = stopwatch
-        self._motion = DampedVelocity()
+        self._assumed = Assumptions(MOTIONS[site.tracker.motion]())
         self._sensors: dict[str, BoxSensor] = {}
-        self._trackers: dict[str, Emtic | Jpda] = {}
-        self._fusion = Fusion(self._motion, RULES[site.fusion.rule])
+        self.neighbours: dict[str, list[str]] = {}
+        kinds = {name: camera.tracker or site.tracker.kind for name, camera in site.cameras.items()}
+        self._network = build_network(kinds, self._assumed, self.neighbours, {}, Schedule())
+        self._fusion = build_fusion(site.fusion, self._assumed, self.neighbours)
         self.set_cameras(cameras)
         seen = any(camera.view.intersects(self.area.shape) for camera in cameras)
         if not seen:
@@ -42,23 +39,17 @@ class SiteTracker:
         """Take up the cameras' present models and views. The tracks carry on."""
         site = self._site
         self.area = _area(site, cameras)
-        reaches = {camera.name: camera.view.buffer(HANDOVER_MARGIN) for camera in cameras}
+        # A node holds the tracks just beyond its view too, to know who is about to enter.
+        reaches = {camera.name: camera.view.buffer(self._assumed.scale) for camera in cameras}
         overlaps = overlapping(reaches)
-        self.neighbours = _neighbours(site, overlaps)
-        all_linked = all(set(overlaps[name]) <= set(self.neighbours[name]) for name in overlaps)
-        rounds = site.tracker.rounds or (1 if all_linked else _ROUNDS_WITH_MISSING_LINKS)
-        # In order of name, so that the order of the site file cannot change the tracks.
-        for camera in sorted(cameras, key=lambda camera: camera.name):
+        self.neighbours.update(_neighbours(site, overlaps))
+        schedule = schedule_for(site.tracker, self.neighbours, overlaps)
+        for camera in cameras:
             name = camera.name
             if name not in self._sensors or self._sensors[name].camera is not camera.model:
                 self._sensors[name] = BoxSensor(camera.model, site.cameras[name].ignore)
-            if isinstance(node := self._trackers.get(name), Emtic):
-                node.reach, node.rounds = reaches[name], rounds
-            elif site.tracker.kind == "emtic":
-                self._trackers[name] = Emtic(name, self._motion, reaches[name], rounds)
-            elif node is None:
-                self._trackers[name] = Jpda(name, self._motion)
-        self._network = LocalNetwork(self._trackers, self.neighbours)
+            if isinstance(node := self._network.nodes.get(name), Emtic):
+                node.reach, node.schedule = reaches[name], schedule
 
     def issue_ids_after(self, last_id: int) -> None:
         self._fusion.labels.issued = last_id

@@ -28,12 +28,8 @@ def _beside_site_file(value: Any, info: ValidationInfo) -> Path:
     return from_windows if "\\" in value and from_windows.exists() else folder / path
 
 
-def _lower(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
 def _metres_per_unit(value: Any) -> float:
-    metres = _METRES_PER_UNIT.get(_lower(str(value))) or parse_number(str(value))
+    metres = _METRES_PER_UNIT.get(str(value).lower()) or parse_number(str(value))
     if metres is None or metres <= 0:
         raise ValueError("must be m, cm, mm or a positive number of metres per unit")
     return metres
@@ -96,7 +92,6 @@ Broker = Annotated[Address, PlainValidator(_broker)]
 SitePath = Annotated[Path, BeforeValidator(_beside_site_file)]
 Side = Annotated[int, Field(ge=16, le=MAX_SIDE)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
-AnyCase = BeforeValidator(_lower)
 Point = tuple[Metres, Metres]
 _Share = Annotated[float, AfterValidator(_share)]
 Outline = Annotated[list[Point], Field(min_length=3), AfterValidator(_simple_polygon)]

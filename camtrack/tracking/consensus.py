@@ -10,6 +10,13 @@ from camtrack.estimation.reports import Label
 
 
 @dataclass(frozen=True)
+class Schedule:
+    rounds: int = 1
+    rate: float | None = None
+    """Below 1. A link weighs this over the larger degree of its ends. None: Metropolis weights."""
+
+
+@dataclass(frozen=True)
 class Average:
     """A node's running average, with a row for each track that it holds."""
 
@@ -17,61 +24,77 @@ class Average:
     values: Floats
     degrees: Ints
     """How many of the node's neighbours hold the track."""
-    shares: dict[str, Floats]
-    """The weight that each camera's own terms have in the average."""
+    cameras: tuple[str, ...]
+    shares: Floats
+    """(tracks, cameras): the weight that each camera's own terms have in the average."""
 
 
 def consensus_sum(
-    camera: str, labels: list[Label], values: Floats, rounds: int
+    camera: str, labels: list[Label], values: Floats, schedule: Schedule
 ) -> Generator[Average, Mapping[str, Average], Floats]:
-    """Estimate the sum of all holders' values, by rounds of averaging with Metropolis weights.
+    """Estimate the sum of all holders' values, by rounds of averaging.
 
     The average is scaled by the largest share in it, not by a number of nodes that nobody knows.
     That is the same once it has converged, and until then counts no camera more than once.
-    Where a track's holders are all neighbours, one round is exact.
+    With Metropolis weights, where a track's holders are all neighbours, one round is exact.
     """
-    state = Average(labels, values, np.zeros(len(labels), int), {camera: np.ones(len(labels))})
-    if rounds > 1:  # a roll call: repeated rounds are fair only if both ends weigh a link alike
-        heard = yield Average(labels, values[:, :0], state.degrees, {})
-        state = Average(labels, values, _links(labels, heard)[1], state.shares)
-    for _ in range(rounds):
-        state = _averaged(state, (yield state))
-    largest = np.max(list(state.shares.values()), axis=0)
+    degrees, own = np.zeros(len(labels), int), np.ones((len(labels), 1))
+    rows = CommonRows(labels)
+    if schedule.rounds > 1:  # a roll call: rounds are fair only if both ends weigh a link alike
+        heard = yield Average(labels, values[:, :0], degrees, (), own[:, :0])
+        degrees = rows.degrees(heard)
+    state = Average(labels, values, degrees, (camera,), own)
+    for _ in range(schedule.rounds):
+        state = _averaged(state, (yield state), rows, schedule.rate)
+    largest = state.shares.max(1, keepdims=True)
     # The node's own terms count exactly once, so that it can take them out again.
-    own_share = state.shares[camera] / largest
-    return state.values / largest[:, None] + (1 - own_share[:, None]) * values
+    own_share = state.shares[:, [state.cameras.index(camera)]] / largest
+    return state.values / largest + (1 - own_share) * values
 
 
-def _links(
-    labels: list[Label], heard: Mapping[str, Average]
-) -> tuple[list[tuple[Average, Ints, Ints]], Ints]:
-    """For each neighbour, our rows and its rows of the tracks in common; and our degrees."""
-    row_of = {label: row for row, label in enumerate(labels)}
-    links: list[tuple[Average, Ints, Ints]] = []
-    degrees = np.zeros(len(labels), int)
-    for other in heard.values():
-        rows = np.array([row_of.get(label, -1) for label in other.labels], int)
-        theirs = np.flatnonzero(rows >= 0)
-        links.append((other, rows[theirs], theirs))
-        degrees[rows[theirs]] += 1
-    return links, degrees
+class CommonRows:
+    """Our rows, and a neighbour's, of the tracks that both hold during one instant."""
+
+    def __init__(self, labels: list[Label]) -> None:
+        self._labels = labels
+        self._row_of = {label: row for row, label in enumerate(labels)}
+        self._known: dict[str, tuple[Ints | slice, Ints | slice]] = {}
+
+    def shared_with(self, name: str, labels: list[Label]) -> tuple[Ints | slice, Ints | slice]:
+        if name not in self._known:
+            if labels == self._labels:
+                self._known[name] = slice(None), slice(None)
+            else:
+                rows = np.array([self._row_of.get(label, -1) for label in labels], int)
+                self._known[name] = rows[rows >= 0], np.flatnonzero(rows >= 0)
+        return self._known[name]
+
+    def degrees(self, heard: Mapping[str, Average]) -> Ints:
+        degrees = np.zeros(len(self._labels), int)
+        for name, other in heard.items():
+            degrees[self.shared_with(name, other.labels)[0]] += 1
+        return degrees
 
 
-def _averaged(state: Average, heard: Mapping[str, Average]) -> Average:
-    links, degrees = _links(state.labels, heard)
-    values = np.zeros_like(state.values)
-    shares: dict[str, Floats] = {}
-    own_weight = np.ones(len(degrees))
+def _averaged(
+    state: Average, heard: Mapping[str, Average], rows: CommonRows, rate: float | None
+) -> Average:
+    degrees = rows.degrees(heard)
+    cameras = tuple(sorted(set(state.cameras).union(*(other.cameras for other in heard.values()))))
 
-    def add(source: Average, ours: Ints, theirs: Ints, weight: Floats) -> None:
-        values[ours] += weight[:, None] * source.values[theirs]
-        for camera, share in source.shares.items():
-            shares.setdefault(camera, np.zeros(len(degrees)))[ours] += weight * share[theirs]
+    def with_shares(source: Average) -> Floats:
+        shares = source.shares
+        if source.cameras != cameras:
+            shares = np.zeros((len(shares), len(cameras)))
+            shares[:, [cameras.index(name) for name in source.cameras]] = source.shares
+        return np.concatenate([source.values, shares], 1)
 
-    for other, ours, theirs in links:
-        weight = 1 / (1 + np.maximum(degrees[ours], other.degrees[theirs]))
-        own_weight[ours] -= weight
-        add(other, ours, theirs, weight)
-    every = np.arange(len(degrees))
-    add(state, every, every, own_weight)
-    return Average(state.labels, values, degrees, shares)
+    own = with_shares(state)
+    mixed = own.copy()
+    for name, other in heard.items():
+        ours, theirs = rows.shared_with(name, other.labels)
+        crowd = np.maximum(degrees[ours], other.degrees[theirs])[:, None]
+        weight = 1 / (1 + crowd) if rate is None else rate / crowd
+        mixed[ours] += weight * (with_shares(other)[theirs] - own[ours])
+    width = state.values.shape[1]
+    return Average(state.labels, mixed[:, :width], degrees, cameras, mixed[:, width:])

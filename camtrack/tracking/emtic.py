@@ -8,60 +8,68 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from camtrack.arrays import Flags, Floats
+from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.kalman import apply, inverse, symmetric
-from camtrack.estimation.motion import DampedVelocity
-from camtrack.estimation.sensor import GroundPoints, Scan
-from camtrack.tracking.births import agree_on_births
-from camtrack.tracking.consensus import consensus_sum
-from camtrack.tracking.local import LocalFilter, Proposals, Step
+from camtrack.estimation.sensor import Scan
+from camtrack.tracking.births import Proposals, agree_on_births
+from camtrack.tracking.consensus import Schedule, consensus_sum
+from camtrack.tracking.local import TrackSet, Witness
+from camtrack.tracking.protocol import Step
 from camtrack.tracking.terms import Terms
 from camtrack.tracking.tracks import Tracks
 
 
 class Emtic:
-    """Holds the tracks within its reach, under the same labels as its neighbours."""
+    """Holds the tracks within its reach (None: all), under the same labels as its neighbours.
+
+    With a linear sensor this is MTIC. Where each detection's target is known, it is EICF or ICF.
+    """
 
     def __init__(
-        self, camera: str, motion: DampedVelocity, reach: BaseGeometry, rounds: int
+        self, camera: str, assumed: Assumptions, reach: BaseGeometry | None, schedule: Schedule
     ) -> None:
-        self._local = LocalFilter(camera, motion)
+        self._set = TrackSet(assumed)
+        self._witness = Witness(camera, assumed)
         self.reach = reach
-        self.rounds = rounds
+        self.schedule = schedule
 
     def step(self, time: float, scan: Scan | None) -> Step:
-        local = self._local
-        local.begin(time, scan)
-        heard = yield local.tracks
-        pooled = _pooled([local.tracks, *heard.values()])
-        local.tracks = pooled[self._within_reach(pooled.means)]
+        held, witness = self._set, self._witness
+        held.predict(time)
+        witness.begin(time, scan)
+        heard = yield held.tracks
+        pooled = _pooled([held.tracks, *heard.values()])
+        held.tracks = pooled[self._within_reach(pooled.means)]
 
-        total = yield from self._associate_and_agree(Terms.nothing(0))
-
-        proposals = local.propose()
-        heard = yield proposals
-        births = agree_on_births([proposals, *heard.values()])
-        local.adopt(self._reachable(births))
+        total = yield from self._associate_and_agree(witness.own)
+        if held.assumed.known_targets is None:
+            held.adopt(time, (yield from self._agree_on_births()))
 
         # Again, now against what the other cameras saw, and with the newborns.
         total = yield from self._associate_and_agree(total)
-        return local.finish(total)
+        return witness.report(held.update(time, total))
 
     def _associate_and_agree(self, total: Terms) -> Generator[Any, Mapping[str, Any], Terms]:
-        local = self._local
-        local.associate(total)
-        agreed = yield from consensus_sum(
-            local.camera, local.tracks.labels, local.own.values, self.rounds
-        )
-        return Terms(agreed)
+        tracks, camera = self._set.tracks, self._witness.camera
+        own = self._witness.associate(tracks, total)
+        return Terms((yield from consensus_sum(camera, tracks.labels, own.values, self.schedule)))
+
+    def _agree_on_births(self) -> Generator[Proposals, Mapping[str, Proposals], Proposals]:
+        """A node passes on the proposals within its reach, one hop a round."""
+        known = news = self._witness.propose()
+        for _ in range(self.schedule.rounds):
+            heard = yield news
+            told = set(known.labels)
+            known = Proposals.joined([known, *heard.values()])
+            is_new = np.array([label not in told for label in known.labels], bool)
+            news = known[is_new & self._within_reach(known.places.means)]
+        births = agree_on_births([known], self._set.assumed)
+        return births[self._within_reach(births.places.means)]
 
     def _within_reach(self, means: Floats) -> Flags:
+        if self.reach is None:
+            return np.ones(len(means), bool)
         return np.asarray(shapely.contains_xy(self.reach, means[:, 0], means[:, 1]))
-
-    def _reachable(self, births: Proposals) -> Proposals:
-        places = births.places
-        near = self._within_reach(places.means)
-        labels = [label for label, keep in zip(births.labels, near, strict=True) if keep]
-        return Proposals(labels, GroundPoints(places.means[near], places.covariances[near]))
 
 
 def _pooled(priors: Sequence[Tracks]) -> Tracks:

@@ -1,100 +1,89 @@
-"""What every JPDA-based tracker does for its own camera."""
-
-from collections.abc import Generator, Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol
+"""What every tracker with one Gaussian a track does for its own camera."""
 
 import numpy as np
 
 from camtrack.arrays import Floats
-from camtrack.estimation.motion import DampedVelocity
-from camtrack.estimation.reports import Label, Report
+from camtrack.estimation.assumptions import Assumptions
+from camtrack.estimation.reports import Report
 from camtrack.estimation.sensor import GroundPoints, Scan
-from camtrack.tracking.terms import Terms, jpda_terms
-from camtrack.tracking.tracks import REPORT_UNSEEN, Tracks
+from camtrack.tracking.births import Proposals
+from camtrack.tracking.sightings import Sightings
+from camtrack.tracking.terms import STRONGEST_HIT, Terms, Weigh, jointly, scan_terms
+from camtrack.tracking.tracks import Tracks
 
-# A detector errs alike on frames that follow closely, so those share one vote. These are the
-# seconds after which a frame is a fresh look at where someone is, and at whether they are there.
-FRESH_POSITION = 0.2
-FRESH_EVIDENCE = 0.4
 UNEXPLAINED = 0.5
-
-Step = Generator[Any, Mapping[str, Any], Report]
-"""A tracker's work on one instant. It yields a message for its neighbours, is sent theirs by
-camera name, and so on until it returns its report. What carries the messages is not its concern."""
+BIRTH_INFLATION = 3.0
+"""A newborn's prior is this much wider than its boxes, as they are about to be counted again."""
 
 
-class Tracker(Protocol):
-    def step(self, time: float, scan: Scan | None) -> Step:
-        """`scan` is None when the camera has no frame at this instant."""
+class TrackSet:
+    """Tracks through an instant: predicted, joined by newborns, updated and weeded."""
 
+    def __init__(self, assumed: Assumptions) -> None:
+        self.assumed = assumed
+        self.tracks = Tracks.at_start(assumed)
+        self._time: float | None = None
 
-@dataclass(frozen=True)
-class Proposals:
-    """Detections that no track explains, as candidates for new tracks."""
+    def predict(self, time: float) -> None:
+        if len(self.tracks) and self._time is not None:
+            self.tracks = self.tracks.predicted(self.assumed, time - self._time)
+        self._time = time
 
-    labels: list[Label]
-    places: GroundPoints
-
-
-class LocalFilter:
-    """One camera's tracks, with the steps that the trackers arrange in their own ways."""
-
-    def __init__(self, camera: str, motion: DampedVelocity) -> None:
-        self.camera = camera
-        self.motion = motion
-        self.tracks = Tracks.none()
-        self.own = Terms.nothing(0)
-        self._scan: Scan | None = None
-        self._time = self._scan_time = -np.inf
-        self._since_last_scan = np.inf
-        self._unexplained: Floats = np.empty(0)
-        self._detected: set[Label] = set()
-
-    def begin(self, time: float, scan: Scan | None) -> None:
-        if len(self.tracks):
-            self.tracks = self.tracks.predicted(self.motion, time - self._time)
-        self._time, self._scan = time, scan
-        self.own = Terms.nothing(0)
-        if scan is not None:
-            self._since_last_scan = time - self._scan_time
-            self._scan_time = time
-
-    def associate(self, total: Terms) -> None:
-        """Set `own` to this camera's terms, judged against all of `total` that is not its own."""
-        count = len(self.tracks)
-        self.own, total = self.own.padded(count), total.padded(count)
-        if self._scan is None:
-            return
-        prior = self.tracks.belief(Terms(total.values - self.own.values))
-        terms, self._unexplained = jpda_terms(self._scan, prior, self.tracks.belief(total))
-        is_newborn = np.array([label.born == self._time for label in self.tracks.labels], bool)
-        waited = np.where(is_newborn, np.inf, self._since_last_scan)
-        self.own = terms.discounted(
-            np.minimum(waited / FRESH_POSITION, 1), np.minimum(waited / FRESH_EVIDENCE, 1)
-        )
-
-    def propose(self) -> Proposals:
-        places = GroundPoints(np.empty((0, 2)), np.empty((0, 2, 2)))
-        unexplained = np.flatnonzero(self._unexplained > UNEXPLAINED)
-        if self._scan is not None and len(unexplained):
-            places = self._scan.newcomers(unexplained)
-        return Proposals(
-            [Label(self._time, self.camera, n) for n in range(len(places.means))], places
-        )
-
-    def adopt(self, proposals: Proposals) -> None:
+    def adopt(self, time: float, proposals: Proposals) -> None:
         if proposals.labels:
-            newborn = Tracks.born(self._time, proposals.labels, proposals.places, self.motion)
+            wide = BIRTH_INFLATION * proposals.places.covariances
+            places = GroundPoints(proposals.places.means, wide)
+            log_odds = np.full(len(wide), self.assumed.birth_log_odds - STRONGEST_HIT)
+            newborn = Tracks.born(time, proposals.labels, places, log_odds, self.assumed)
             self.tracks = Tracks.joined([self.tracks, newborn])
 
-    def finish(self, total: Terms) -> Report:
-        if self._scan is not None:
-            hits = np.flatnonzero(self.own.detections > 0.5)
-            self._detected = {self.tracks.labels[row] for row in hits}
-        elif self._time - self._scan_time > REPORT_UNSEEN:  # the camera has ended
-            self._detected = set()
-        self.tracks = self.tracks.updated(self._time, total).survivors(self._time)
-        shown = self.tracks.confirmed(self._time)
-        detected = np.array([label in self._detected for label in shown.labels], bool)
-        return Report(self.camera, shown.labels, shown.means, shown.covariances, detected)
+    def update(self, time: float, total: Terms) -> Tracks:
+        """Returns the tracks to report."""
+        tracks = self.tracks.updated(time, total)
+        if self.assumed.known_targets is not None:
+            self.tracks = tracks
+            return tracks
+        self.tracks = tracks[tracks.alive(time, self.assumed)]
+        return self.tracks.confirmed(time, self.assumed)
+
+
+class Witness:
+    """One camera's say on a set of tracks."""
+
+    def __init__(self, camera: str, assumed: Assumptions, weigh: Weigh = jointly) -> None:
+        self.camera = camera
+        self.sightings = Sightings(assumed)
+        self.own = Terms.nothing(0, assumed.measured)
+        self._assumed = assumed
+        self._weigh = weigh
+        self._scan: Scan | None = None
+        self._time = -np.inf
+        self._freshness = (1.0, 1.0)
+        self._unexplained: Floats = np.empty(0)
+
+    def begin(self, time: float, scan: Scan | None) -> None:
+        self._time, self._scan = time, scan
+        self._freshness = self.sightings.freshness(time)
+        self.own = Terms.nothing(0, self._assumed.measured)
+
+    def associate(self, tracks: Tracks, total: Terms) -> Terms:
+        """This camera's terms, judged against all of `total` that is not its own."""
+        self.own, total = self.own.padded(len(tracks)), total.padded(len(tracks))
+        if self._scan is None:
+            return self.own
+        prior = tracks.belief(Terms(total.values - self.own.values))
+        terms, self._unexplained = scan_terms(self._scan, prior, tracks.belief(total), self._weigh)
+        is_newborn = np.array([label.born == self._time for label in tracks.labels], bool)
+        position, evidence = (np.where(is_newborn, 1, share) for share in self._freshness)
+        self.own = terms.discounted(position, evidence * (self._assumed.known_targets is None))
+        hits = np.flatnonzero(terms.detections > 0.5)
+        self.sightings.note(self._time, (tracks.labels[row] for row in hits))
+        return self.own
+
+    def propose(self) -> Proposals:
+        if self._scan is None or self._assumed.known_targets is not None:
+            return Proposals.none()
+        return Proposals.of(self._time, self.camera, self._scan, self._unexplained, UNEXPLAINED)
+
+    def report(self, shown: Tracks) -> Report:
+        return shown.report(self.camera, self.sightings.among(self._time, shown.labels))

@@ -1,14 +1,19 @@
-"""JPDA in information form: what one scan says about each track, as terms that add up."""
+"""Association in information form: what one scan says about each track, as terms that add up."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
 from camtrack.arrays import Floats
-from camtrack.estimation.assignment import availability
-from camtrack.estimation.kalman import apply, determinant, inverse, outer, without_negative_part
-from camtrack.estimation.sensor import Pairings, Scan
+from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.joint_weights import availability
+from camtrack.estimation.kalman import information_gained, inverse
+from camtrack.estimation.mixtures import collapse
+from camtrack.estimation.sensor import Scan
+from camtrack.estimation.updates import Updates
 
 STRONGEST_HIT = 3.5
 """The most log-odds of existence that one box may give: false boxes repeat, too."""
@@ -21,98 +26,103 @@ class Terms:
     values: Floats
 
     @staticmethod
-    def nothing(tracks: int) -> "Terms":
-        return Terms(np.zeros((tracks, 8)))
+    def nothing(tracks: int, measured: int) -> "Terms":
+        return Terms(np.zeros((tracks, measured**2 + measured + 2)))
 
     @staticmethod
     def of(matrix: Floats, vector: Floats, evidence: Floats, detections: Floats) -> "Terms":
-        return Terms(np.column_stack([matrix.reshape(-1, 4), vector, evidence, detections]))
+        flat = matrix.reshape(len(matrix), vector.shape[1] ** 2)
+        return Terms(np.column_stack([flat, vector, evidence, detections]))
+
+    @property
+    def measured(self) -> int:
+        """k: how many leading components of the state the terms concern."""
+        return math.isqrt(self.values.shape[1] - 2)
 
     @property
     def matrix(self) -> Floats:
-        """(T, 2, 2): information gained about the position."""
-        return self.values[:, :4].reshape(-1, 2, 2)
+        """(T, k, k): the information gained."""
+        return self.values[:, : self.measured**2].reshape(-1, self.measured, self.measured)
 
     @property
     def vector(self) -> Floats:
-        return self.values[:, 4:6]
+        return self.values[:, self.measured**2 : -2]
 
     @property
     def evidence(self) -> Floats:
         """Log-odds gained that the track is a person."""
-        return self.values[:, 6]
+        return self.values[:, -2]
 
     @property
     def detections(self) -> Floats:
         """The expected number of detections that the track made."""
-        return self.values[:, 7]
+        return self.values[:, -1]
 
     def discounted(self, position: Floats, evidence: Floats) -> "Terms":
         """The terms with each track's information, and its evidence, scaled down."""
-        return Terms(
-            self.values * np.column_stack([*[position] * 6, evidence, np.ones_like(evidence)])
-        )
+        values = self.values.copy()
+        values[:, :-2] *= position[:, None]
+        values[:, -2] *= evidence
+        return Terms(values)
 
     def padded(self, tracks: int) -> "Terms":
-        return Terms(np.concatenate([self.values, Terms.nothing(tracks - len(self.values)).values]))
+        more = Terms.nothing(tracks - len(self.values), self.measured)
+        return Terms(np.concatenate([self.values, more.values]))
 
 
 @dataclass(frozen=True)
 class Belief:
-    """Where tracks are on the ground, and the log-odds that each is a person."""
+    """The measured part of the tracks' states, and the log-odds that each is a person."""
 
-    positions: Floats
+    means: Floats
     covariances: Floats
     log_odds: Floats
 
 
-def jpda_terms(scan: Scan, prior: Belief, best: Belief) -> tuple[Terms, Floats]:
+Weigh = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
+"""Takes each pair's likelihood against clutter, times Pd (T, M), and the tracks' existence and Pd.
+Gives how free each track is to miss (T,), how free each detection is for each track (T, M), and
+the probability that a detection is no track's (M,)."""
+
+
+def jointly(ratios: Floats, existence: Floats, detectable: Floats) -> tuple[Floats, Floats, Floats]:
+    """JPDA: every assignment counts by its probability."""
+    odds = ratios * (existence / (1 - existence * detectable))[:, None]
+    return np.ones(len(odds)), *availability(odds)
+
+
+def nearest(ratios: Floats, existence: Floats, detectable: Floats) -> tuple[Floats, Floats, Floats]:
+    """GNN: the best assignment alone counts. A pair's gate is that it be likelier than a miss."""
+    odds = ratios * (existence / (1 - existence * detectable))[:, None]
+    chosen = np.zeros_like(ratios)
+    chosen[best_pairs(np.log1p(odds) * (ratios > 1 - detectable[:, None]))] = 1
+    return 1 - chosen.sum(1), chosen, 1 - chosen.sum(0)
+
+
+def scan_terms(scan: Scan, prior: Belief, best: Belief, weigh: Weigh) -> tuple[Terms, Floats]:
     """The scan's terms, and the probability that each detection belongs to no track.
 
     `prior` must hold nothing of this scan. `best` only sets where the sensor is linearised and
-    who hides whom. With the JPDA posterior (x+, P+) of each track, the terms are
-    G = P+^-1 - P^-1, less any negative part, and g = G x+ + P^-1 (x+ - x).
+    who hides whom. The terms are those that lead to each track's posterior mean and covariance.
     """
-    tracks = len(prior.positions)
+    tracks, measured = prior.means.shape
     if not tracks:
-        return Terms.nothing(0), np.ones(len(scan))
-    detectable, pairings = scan.expect(best.positions, prior.covariances, expit(best.log_odds))
+        return Terms.nothing(0, measured), np.ones(len(scan))
+    detectable, pairings = scan.expect(best.means, prior.covariances, expit(best.log_odds))
     information = inverse(prior.covariances)
-    shifts, covariances, ratios = _updates(pairings, prior, best, information)
-    track, detection = pairings.track, pairings.detection
-    ratios = ratios * detectable[track]
+    updates = Updates.of(pairings, information, best.means - prior.means)
+    ratios = updates.ratios * detectable[updates.track]
 
-    existence = expit(prior.log_odds)
-    odds = np.zeros((tracks, len(scan)))
-    np.add.at(odds, (track, detection), ratios)
-    free, unexplained = availability(odds * (existence / (1 - existence * detectable))[:, None])
-    weights = ratios * free[track, detection]
-    total = 1 - detectable + np.bincount(track, weights, tracks)
-    weights, missed = weights / total[track], (1 - detectable) / total
-
-    shift = np.zeros((tracks, 2))
-    np.add.at(shift, track, weights[:, None] * shifts)
-    spread = missed[:, None, None] * prior.covariances - outer(shift)
-    np.add.at(spread, track, weights[:, None, None] * (covariances + outer(shifts)))
-    matrix = without_negative_part(inverse(spread) - information)
-    vector = apply(matrix, prior.positions + shift) + apply(information, shift)
+    table = updates.table(ratios, tracks, len(scan))
+    may_miss, free, unexplained = weigh(table, expit(prior.log_odds), detectable)
+    missed = may_miss * (1 - detectable)
+    total, shifts, covariances = collapse(
+        np.concatenate([np.arange(tracks), updates.track]),
+        tracks,
+        np.concatenate([missed, ratios * free[updates.track, updates.detection]]),
+        np.concatenate([np.zeros_like(prior.means), updates.shifts]),
+        np.concatenate([prior.covariances, updates.covariances]),
+    )
+    matrix, vector = information_gained(prior.means, information, shifts, covariances)
     evidence = np.minimum(np.log(total), STRONGEST_HIT)
-    return Terms.of(matrix, vector, evidence, 1 - missed), unexplained
-
-
-def _updates(
-    pairings: Pairings, prior: Belief, best: Belief, information: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """For each pairing: the Kalman shift, the covariance, and the likelihood against clutter."""
-    track, variance = pairings.track, pairings.variance
-    offset = (best.positions - prior.positions)[track]
-    innovation = pairings.innovation + apply(pairings.jacobian, offset)
-    weighted = pairings.jacobian.mT / variance[:, None]
-    pull = apply(weighted, innovation)
-    covariances = inverse(information[track] + weighted @ pairings.jacobian)
-    shifts = apply(covariances, pull)
-    # By Woodbury's identity and the determinant lemma, without forming S.
-    distance = (innovation**2 / variance).sum(1) - (pull * shifts).sum(1)
-    narrowing = determinant(covariances) * determinant(information)[track]
-    density = np.exp(-distance / 2) * np.sqrt(narrowing / (2 * np.pi * variance).prod(1))
-    return shifts, covariances, pairings.weight * density
+    return Terms.of(matrix, vector, evidence, 1 - missed / total), unexplained

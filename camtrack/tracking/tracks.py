@@ -8,24 +8,14 @@ from scipy.special import expit, logit
 
 from camtrack.arrays import Flags, Floats, Ints
 from camtrack.estimation import kalman
-from camtrack.estimation.motion import STATE_SIZE, DampedVelocity
-from camtrack.estimation.reports import Label
+from camtrack.estimation.assumptions import Assumptions
+from camtrack.estimation.motion import STATE_SIZE
+from camtrack.estimation.reports import Label, Report
 from camtrack.estimation.sensor import GroundPoints
 from camtrack.tracking.terms import Belief, Terms
 
-BIRTH_LOG_ODDS = -4.0
-BIRTH_INFLATION = 3.0
-"""A newborn's prior is this much wider than its boxes, as they are about to be counted again."""
-REPORT_LOG_ODDS = 1.0
-DEATH_LOG_ODDS = -4.0
-LIFETIME = 20.0
-"""Seconds for which a person stays, on average."""
-REPORT_UNSEEN = 1.2
-KEEP_UNSEEN = 3.0
-PERSONAL_SPACE = 0.18
-"""Metres. Two tracks this close are one person."""
-
-_SUREST = 12.0
+SUREST = 12.0
+"""Log-odds. Beyond it, a track that has gone would take too long to fade."""
 
 
 @dataclass(frozen=True)
@@ -37,22 +27,27 @@ class Tracks:
     last_seen: Floats
 
     @staticmethod
-    def none() -> "Tracks":
-        shape = (0, STATE_SIZE, STATE_SIZE)
-        return Tracks([], np.empty(shape[:2]), np.empty(shape), np.empty(0), np.empty(0))
+    def at_start(assumed: Assumptions) -> "Tracks":
+        """None, unless the targets are known."""
+        if assumed.known_targets is None:
+            return Tracks.born(0, [], GroundPoints.none(), np.empty(0), assumed)
+        count = len(assumed.known_targets[0])
+        labels = [Label(-np.inf, "", number) for number in range(count)]
+        return Tracks(labels, *assumed.known_targets, np.full(count, SUREST), np.zeros(count))
 
     @staticmethod
     def born(
-        time: float, labels: list[Label], places: GroundPoints, motion: DampedVelocity
+        time: float,
+        labels: list[Label],
+        places: GroundPoints,
+        log_odds: Floats,
+        assumed: Assumptions,
     ) -> "Tracks":
-        count = len(labels)
-        means = np.zeros((count, STATE_SIZE))
-        means[:, :2] = places.means
-        covariances = np.tile(np.eye(STATE_SIZE) * motion.speed_variance, (count, 1, 1))
-        covariances[:, :2, :2] = BIRTH_INFLATION * places.covariances
-        return Tracks(
-            labels, means, covariances, np.full(count, BIRTH_LOG_ODDS), np.full(count, time)
-        )
+        variances = np.concatenate([[0, 0], assumed.motion.stranger_variances])
+        means = np.zeros((len(labels), len(variances)))
+        covariances = np.tile(np.diag(variances), (len(labels), 1, 1))
+        means[:, :2], covariances[:, :2, :2] = places.means, places.covariances
+        return Tracks(labels, means, covariances, log_odds, np.full(len(labels), float(time)))
 
     @staticmethod
     def joined(parts: Sequence["Tracks"]) -> "Tracks":
@@ -77,33 +72,45 @@ class Tracks:
             self.last_seen[rows],
         )
 
-    def predicted(self, motion: DampedVelocity, seconds: float) -> "Tracks":
-        means, covariances = kalman.predict(self.means, self.covariances, *motion.over(seconds))
-        survives = expit(self.log_odds) * np.exp(-min(seconds / LIFETIME, _SUREST))
-        return replace(self, means=means, covariances=covariances, log_odds=logit(survives))
+    def predicted(self, assumed: Assumptions, seconds: float) -> "Tracks":
+        means, covariances = assumed.motion.predict(self.means, self.covariances, seconds)
+        log_odds = logit(expit(self.log_odds) * survival(assumed, seconds))
+        return replace(self, means=means, covariances=covariances, log_odds=log_odds)
 
     def belief(self, terms: Terms) -> Belief:
-        """The positions and existence that these terms would give."""
-        positions, covariances = kalman.add_information(
-            self.means[:, :2], self.covariances[:, :2, :2], terms.matrix, terms.vector
+        """The states and existence that these terms would give."""
+        k = terms.measured
+        means, covariances = kalman.add_information(
+            self.means[:, :k], self.covariances[:, :k, :k], terms.matrix, terms.vector
         )
-        return Belief(positions, covariances, np.minimum(self.log_odds + terms.evidence, _SUREST))
+        return Belief(means, covariances, np.minimum(self.log_odds + terms.evidence, SUREST))
 
     def updated(self, time: float, terms: Terms) -> "Tracks":
         return Tracks(
             self.labels,
             *kalman.add_information(self.means, self.covariances, terms.matrix, terms.vector),
-            np.minimum(self.log_odds + terms.evidence, _SUREST),
+            np.minimum(self.log_odds + terms.evidence, SUREST),
             np.where(terms.detections > 0.5, time, self.last_seen),
         )
 
-    def survivors(self, time: float) -> "Tracks":
-        alive = (self.log_odds > DEATH_LOG_ODDS) & (time - self.last_seen <= KEEP_UNSEEN)
-        gaps = np.linalg.norm(self.means[:, None, :2] - self.means[:, :2], axis=2)
-        for pair in np.argwhere(np.triu(gaps < PERSONAL_SPACE, 1)).tolist():
-            if alive[pair].all():
-                alive[max(pair, key=lambda i: (self.log_odds[i] < 0, self.labels[i]))] = False
-        return self[alive]
+    def alive(self, time: float, assumed: Assumptions) -> Flags:
+        alive = self.log_odds > assumed.death_log_odds
+        alive &= time - self.last_seen <= assumed.keep_unseen
+        if assumed.personal_space:
+            gaps = np.linalg.norm(self.means[:, None, :2] - self.means[:, :2], axis=2)
+            for pair in np.argwhere(np.triu(gaps < assumed.personal_space, 1)).tolist():
+                if alive[pair].all():
+                    alive[max(pair, key=lambda i: (self.log_odds[i] < 0, self.labels[i]))] = False
+        return alive
 
-    def confirmed(self, time: float) -> "Tracks":
-        return self[(self.log_odds > REPORT_LOG_ODDS) & (time - self.last_seen <= REPORT_UNSEEN)]
+    def confirmed(self, time: float, assumed: Assumptions) -> "Tracks":
+        sure = self.log_odds > assumed.report_log_odds
+        return self[sure & (time - self.last_seen <= assumed.report_unseen)]
+
+    def report(self, camera: str, detected: Flags) -> Report:
+        means, covariances = self.means[:, :STATE_SIZE], self.covariances[:, :STATE_SIZE]
+        return Report(camera, self.labels, means, covariances[..., :STATE_SIZE], detected)
+
+
+def survival(assumed: Assumptions, seconds: float) -> float:
+    return float(np.exp(-min(seconds / assumed.lifetime, SUREST)))

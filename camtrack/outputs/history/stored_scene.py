@@ -1,8 +1,9 @@
 """A scene as the history keeps it, so that a run can be shown without its site file."""
 
+import base64
 import json
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import shapely
 
 from camtrack.geometry.camera import Camera
 from camtrack.geometry.lens import BrownLens, IdealLens, Lens, TsaiLens
+from camtrack.geometry.terrain import Terrain
 from camtrack.outputs.floor import Plan, Viewport
 from camtrack.outputs.scene import FootageFile, Scene
 from camtrack.video.pictures import jpeg
@@ -43,6 +45,8 @@ class StoredScene:
             "cameras": {name: _describe(camera) for name, camera in scene.cameras.items()},
             "footage": {n: asdict(f) | {"path": str(f.path)} for n, f in scene.footage.items()},
         }
+        if terrain := next(iter(scene.cameras.values())).terrain:
+            description["terrain"] = _describe_terrain(terrain)
         return StoredScene(json.dumps(description, default=np.ndarray.tolist), jpeg(floor, 88))
 
     @cached_property
@@ -55,9 +59,10 @@ class StoredScene:
         data = json.loads(self.description)
         floor = cv2.imdecode(np.frombuffer(self.floor_jpeg, np.uint8), cv2.IMREAD_COLOR)
         plan = Plan(floor, data["floor"]["metres_per_pixel"], tuple(data["floor"]["origin"]))
+        terrain = _terrain(data["terrain"]) if "terrain" in data else None
         return Scene(
             name=data["name"],
-            cameras={name: _camera(camera) for name, camera in data["cameras"].items()},
+            cameras={name: _camera(camera, terrain) for name, camera in data["cameras"].items()},
             area=shapely.Polygon(data["area"]) if data["area"] else None,
             floor=plan,
             zones={name: np.array(corners) for name, corners in data["zones"].items()},
@@ -72,11 +77,23 @@ class StoredScene:
 
 def _describe(camera: Camera) -> dict[str, Any]:
     kind = next(name for name, lens in _LENSES.items() if isinstance(camera.lens, lens))
-    return asdict(camera) | {"lens_kind": kind}
+    fields = asdict(replace(camera, terrain=None))
+    del fields["terrain"]
+    return fields | {"lens_kind": kind}
 
 
-def _camera(data: dict[str, Any]) -> Camera:
+def _describe_terrain(terrain: Terrain) -> dict[str, Any]:
+    packed = base64.b64encode(zlib.compress(terrain.heights.astype("<f4").tobytes()))
+    return asdict(terrain) | {"heights": packed.decode(), "rows": len(terrain.heights)}
+
+
+def _terrain(data: dict[str, Any]) -> Terrain:
+    heights = np.frombuffer(zlib.decompress(base64.b64decode(data["heights"])), "<f4")
+    return Terrain(heights.reshape(data["rows"], -1), data["metres_per_pixel"], data["origin"])
+
+
+def _camera(data: dict[str, Any], terrain: Terrain | None) -> Camera:
     lens: Lens = _LENSES[data["lens_kind"]](**{k: np.array(v) for k, v in data["lens"].items()})
     width, height = data["size"]
     projection, scale = np.array(data["projection"]), np.array(data["scale"])
-    return Camera(projection, (width, height), lens, scale, data["measured_vertical"])
+    return Camera(projection, (width, height), lens, scale, data["measured_vertical"], terrain)

@@ -1,0 +1,43 @@
+"""Which components of Gaussian mixtures are alike enough to be merged."""
+
+import numpy as np
+
+from camtrack.arrays import Floats, Ints
+from camtrack.compiled import compiled
+from camtrack.estimation.kalman import inverse
+
+
+@compiled("Tuple((i8[::1], i8[::1]))(i8[:], i8[:], f8[:, :], f8[:, :, :], f8, i8)")
+def _grouped(
+    order: Ints, owners: Ints, means: Floats, informations: Floats, near: float, most: int
+) -> tuple[Ints, Ints]:
+    groups, leaders = np.empty(len(order), np.int64), np.empty(len(order), np.int64)
+    count = first = 0
+    for c in order:
+        if count and owners[leaders[first]] != owners[c]:
+            first = count
+        nearest, least = -1, np.inf
+        for group in range(first, count):
+            leader, distance = leaders[group], 0.0
+            for a in range(means.shape[1]):
+                for b in range(means.shape[1]):
+                    gaps = (means[c, a] - means[leader, a]) * (means[c, b] - means[leader, b])
+                    distance += gaps * informations[leader, a, b]
+            if nearest < 0 or distance < least:
+                nearest, least = group, distance
+        if least > near and count - first < most:
+            nearest, leaders[count] = count, c
+            count += 1
+        groups[c] = nearest
+    return groups, leaders[:count].copy()
+
+
+def similar(
+    owners: Ints, weights: Floats, means: Floats, covariances: Floats, near: float, most: int
+) -> tuple[Ints, Ints]:
+    """Each component's group, and each group's heaviest component.
+
+    One owner's components join a heavier one within a squared Mahalanobis distance of `near`,
+    or the nearest once the owner has `most` groups.
+    """
+    return _grouped(np.lexsort((-weights, owners)), owners, means, inverse(covariances), near, most)

@@ -1,0 +1,164 @@
+"""Sensors that see a target as a point: by position, by radar, or through a pinhole."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from camtrack.arrays import Floats, Ints
+from camtrack.estimation.kalman import determinant, inverse
+from camtrack.estimation.sensor import GroundPoints, Pairings
+from camtrack.geometry.camera import Camera, at_height
+from camtrack.geometry.regions import Region
+
+_GATE = 25.0
+_RAREST_CLUTTER = 1e-3
+_STEP = 1e-3
+
+
+class Measurement(ABC):
+    """z = h(x) + noise. Its first two components fix the place on the ground."""
+
+    noise: Floats
+    """The standard deviation of each component."""
+    clutter_span = 1.0
+    """The volume over which clutter's further components are spread."""
+
+    @abstractmethod
+    def of(self, states: Floats) -> tuple[Floats, Floats]:
+        """h(x) and its Jacobian."""
+
+    @abstractmethod
+    def place(self, values: Floats) -> Floats:
+        """The ground point of each measurement; NaN if it has none."""
+
+    def gaps(self, values: Floats, expected: Floats) -> Floats:
+        return values - expected
+
+
+@dataclass(frozen=True)
+class Position(Measurement):
+    noise: Floats
+
+    def of(self, states: Floats) -> tuple[Floats, Floats]:
+        return states[:, :2], np.broadcast_to(np.eye(2), (len(states), 2, 2))
+
+    def place(self, values: Floats) -> Floats:
+        return values
+
+
+@dataclass(frozen=True)
+class Radar(Measurement):
+    """Range and bearing, and range rate too if the noise has a third component."""
+
+    noise: Floats
+    position: Floats
+    clutter_span: float = 1.0
+
+    def of(self, states: Floats) -> tuple[Floats, Floats]:
+        away = states[:, :2] - self.position
+        distance = np.maximum(np.hypot(*away.T), self.noise[0] / 10)[:, None]
+        outward = away / distance
+        turning = outward[:, ::-1] * [-1, 1] / distance
+        values = np.column_stack([distance, np.arctan2(away[:, 1], away[:, 0])])
+        if len(self.noise) == 2:
+            return values, np.stack([outward, turning], 1)
+        velocity = states[:, 2:4] if states.shape[1] > 2 else np.zeros_like(away)
+        rate = (velocity * outward).sum(1, keepdims=True)
+        jacobian = np.zeros((len(states), 3, 4))
+        jacobian[:, 0, :2], jacobian[:, 1, :2] = outward, turning
+        jacobian[:, 2, :2], jacobian[:, 2, 2:] = (velocity - rate * outward) / distance, outward
+        return np.hstack([values, rate]), jacobian
+
+    def place(self, values: Floats) -> Floats:
+        bearing = values[:, 1]
+        return self.position + values[:, :1] * np.column_stack([np.cos(bearing), np.sin(bearing)])
+
+    def gaps(self, values: Floats, expected: Floats) -> Floats:
+        gaps = values - expected
+        gaps[..., 1] = (gaps[..., 1] + np.pi) % (2 * np.pi) - np.pi
+        return gaps
+
+
+@dataclass(frozen=True)
+class Pinhole(Measurement):
+    """The pixel of the target's place on the ground."""
+
+    noise: Floats
+    camera: Camera
+
+    def of(self, states: Floats) -> tuple[Floats, Floats]:
+        steps = np.array([[0, 0], [_STEP, 0], [0, _STEP]])
+        pixels, _ = self.camera.project(at_height(states[:, None, :2] + steps))
+        return pixels[:, 0], (pixels[:, 1:] - pixels[:, :1]).mT / _STEP
+
+    def place(self, values: Floats) -> Floats:
+        return self.camera.to_ground(values)
+
+
+@dataclass(frozen=True)
+class PointSensor:
+    measurement: Measurement
+    view: Region
+    p_detect: float
+    clutter: float
+    """False detections in a scan, on average. They are uniform on the ground in view."""
+    falloff: float | None = None
+    """Metres: the probability falls as exp(-d^2 / 2 falloff^2) at a distance d from the sensor."""
+
+    def field(self, places: Floats) -> Floats:
+        """The probability of detection at places that are in view."""
+        if self.falloff is None:
+            return np.full(len(places), self.p_detect)
+        squared = ((places - self.view.origin) ** 2).sum(1)
+        return self.p_detect * np.exp(-squared / (2 * self.falloff**2))
+
+
+class PointScan:
+    def __init__(self, sensor: PointSensor, values: Floats, targets: Ints | None = None) -> None:
+        """`targets` says whose each detection is (-1: clutter), for studies that grant that."""
+        self._sensor, measurement = sensor, sensor.measurement
+        places = measurement.place(values)
+        on_ground = ~np.isnan(places[:, 0])
+        self._values, self._places = values[on_ground], places[on_ground]
+        self._targets = None if targets is None else targets[on_ground]
+        self._slopes = measurement.of(self._places)[1][:, :2, :2]
+        on_the_ground = max(sensor.clutter, _RAREST_CLUTTER) / sensor.view.area
+        stretch = np.abs(determinant(self._slopes)) * measurement.clutter_span
+        self._weights = sensor.field(self._places) * stretch / on_the_ground
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def expect(
+        self, states: Floats, covariances: Floats, existence: Floats, owners: Ints | None = None
+    ) -> tuple[Floats, Pairings]:
+        sensor, noise = self._sensor, self._sensor.measurement.noise
+        expected, jacobian = sensor.measurement.of(states)
+        gaps = sensor.measurement.gaps(self._values, expected[:, None])
+        if self._targets is None:
+            deviation = np.sqrt((covariances[:, 0, 0] + covariances[:, 1, 1]) / 2)
+            in_view = ndtr(sensor.view.depth(states[:, :2]) / deviation)
+            probability = sensor.field(states[:, :2]) * in_view
+            measured = jacobian.shape[-1]
+            spread = ((jacobian @ covariances[:, :measured, :measured]) * jacobian).sum(2)
+            near = (gaps**2 < _GATE * (spread + noise**2)[:, None]).all(2)
+            track, detection = np.nonzero(near & (in_view > 1e-3)[:, None])
+        else:
+            track, detection = np.nonzero(np.arange(len(states))[:, None] == self._targets)
+            probability = np.bincount(track, minlength=len(states)).astype(float)
+        return probability, Pairings(
+            track,
+            detection,
+            gaps[track, detection],
+            jacobian[track],
+            np.broadcast_to(noise**2, (len(track), len(noise))),
+            # If a detection is the track's, the track is where that was seen, and so in view.
+            self._weights[detection] / np.maximum(probability[track], 1e-100),
+        )
+
+    def newcomers(self, detections: Ints) -> tuple[Ints, GroundPoints]:
+        back = inverse(self._slopes[detections])
+        covariances = back * self._sensor.measurement.noise[:2] ** 2 @ back.mT
+        return detections, GroundPoints(self._places[detections], covariances)

@@ -1,0 +1,93 @@
+"""Many runs on all cores. A run's result depends on its number and the seed alone."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from camtrack.arrays import Floats
+from camtrack.evaluation.simulation.trial import Trial, run_trials
+from camtrack.evaluation.simulation.world import World
+
+_worlds: Sequence[World] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    world: World
+    first: Trial
+    by_step: dict[str, Floats]
+    """Each measure's mean over the runs."""
+    by_run: dict[str, Floats]
+    """Each measure's mean over the steps."""
+
+
+def simulate(
+    worlds: Sequence[World], runs: int, on_run: Callable[[], object] = lambda: None
+) -> list[Outcome]:
+    tallies: list[_Tally] = []
+    for trials in _all_trials(worlds, runs):
+        tallies = tallies or [_Tally(trial) for trial in trials]
+        for tally, trial in zip(tallies, trials, strict=True):
+            tally.add(trial)
+        on_run()
+    return [tally.outcome(world) for tally, world in zip(tallies, worlds, strict=True)]
+
+
+class _Tally:
+    def __init__(self, first: Trial) -> None:
+        self._first = first
+        self._sums = np.zeros_like(list(first.measures.values()))
+        self._counts = np.zeros_like(self._sums)
+        self._runs: list[Floats] = []
+
+    def add(self, trial: Trial) -> None:
+        values = np.array(list(trial.measures.values()))
+        measured = ~np.isnan(values)
+        self._sums += np.nan_to_num(values)
+        self._counts += measured
+        self._runs.append(_ratio(np.nansum(values, 1), measured.sum(1)))
+
+    def outcome(self, world: World) -> Outcome:
+        by_step, by_run = (
+            dict(zip(self._first.measures, rows, strict=True))
+            for rows in (_ratio(self._sums, self._counts), np.transpose(self._runs))
+        )
+        return Outcome(world, self._first, by_step, by_run)
+
+
+def _ratio(sums: Floats, counts: Floats) -> Floats:
+    return sums / np.where(counts > 0, counts, np.nan)
+
+
+def _all_trials(worlds: Sequence[World], runs: int) -> Iterator[list[Trial]]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = min(runs, cores or 1)
+    if workers == 1:
+        with threadpool_limits(1):
+            yield from (run_trials(worlds, run) for run in range(runs))
+        return
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(workers, context, _start_worker, (worlds,)) as pool:
+        try:
+            yield from pool.map(_run_in_worker, range(runs))
+        except BaseException:  # or leaving the pool would wait for the runs under way
+            for worker in multiprocessing.active_children():
+                worker.terminate()
+            raise
+
+
+def _start_worker(worlds: Sequence[World]) -> None:
+    global _worlds
+    _worlds = worlds
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threadpool_limits(1)
+
+
+def _run_in_worker(run: int) -> list[Trial]:
+    return run_trials(_worlds, run)

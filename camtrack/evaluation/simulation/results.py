@@ -1,0 +1,97 @@
+"""The folder of a simulation: its summary, its first run and its plots."""
+
+import json
+import math
+import tempfile
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from camtrack.errors import InputError
+from camtrack.evaluation.simulation.monte_carlo import Outcome
+from camtrack.evaluation.simulation.plots import PLOTS, draw_plots
+from camtrack.evaluation.simulation.scenario import Scenario
+from camtrack.outputs.csv_files import TracksWriter
+from camtrack.outputs.history.schema import HISTORY
+from camtrack.runtime.folder import SUMMARY, TRACKS
+
+SUMMARY_FORMAT = 1
+TRUTH = "truth.csv"
+FILES = (SUMMARY, TRACKS, TRUTH, *PLOTS)
+
+
+def claim_folder(folder: Path, scenarios: Sequence[Scenario], force: bool) -> None:
+    """Before the runs, so that none is wasted. Earlier results stay until the new ones are in."""
+    inputs = [section.file for s in scenarios for section in (s.targets, s.terrain) if section]
+    try:
+        earlier = [name for name in FILES if (folder / name).exists()]
+        if (folder / HISTORY).exists():
+            raise InputError(f"{folder}: holds a run of a site. Choose another --out.")
+        for name in earlier:
+            if any(path and (folder / name).samefile(path) for path in inputs):
+                raise InputError(f"{folder / name}: is also an input. Choose another --out.")
+        if earlier and not force:
+            raise InputError(
+                f"{folder}: holds earlier results ({', '.join(earlier)}). "
+                "Choose another --out, or add --force to replace them."
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot hold the results ({error.strerror}). Choose another --out."
+        ) from None
+
+
+def summarise(outcome: Outcome) -> dict[str, Any]:
+    """The mean of each measure over steps and runs, and the standard error of that mean."""
+    means, errors = {}, {}
+    for name, values in outcome.by_run.items():
+        values = values[~np.isnan(values)]
+        means[name] = _rounded(values.mean()) if len(values) else None
+        spread = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else None
+        errors[name] = None if spread is None else _rounded(spread)
+    scenario = outcome.world.scenario
+    methods = {"tracker": scenario.tracker.model_dump(), "fusion": scenario.fusion.model_dump()}
+    return means | {"standard_error": errors} | methods
+
+
+def write_results(outcomes: Sequence[Outcome], folder: Path, wall_s: float) -> dict[str, Any]:
+    own, *variants = outcomes
+    summary = {
+        "format": SUMMARY_FORMAT,
+        "scenario": own.world.scenario.name,
+        "runs": len(own.by_run["ospa"]),
+        "seed": own.world.scenario.seed,
+        "steps": len(own.world.times),
+        "sensors": len(own.world.sensors),
+        "wall_s": round(wall_s, 2),
+        **summarise(own),
+        "compare": {outcome.world.scenario.title: summarise(outcome) for outcome in variants},
+    }
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    (folder / TRACKS).unlink(missing_ok=True)
+    with closing(TracksWriter(folder / TRACKS)) as tracks:
+        for snapshot in own.first.snapshots:
+            tracks.write(snapshot)
+    _write_truth(own, folder / TRUTH)
+    draw_plots(outcomes, folder)
+    return summary
+
+
+def _write_truth(outcome: Outcome, path: Path) -> None:
+    assert outcome.first.truth is not None
+    lines = ["time,id,x,y"]
+    for time, states in zip(outcome.world.times, outcome.first.truth, strict=True):
+        present = [(id_, x, y) for id_, (x, y, _, _) in enumerate(states, 1) if not np.isnan(x)]
+        lines += [f"{time:.3f},{id_},{x:.3f},{y:.3f}" for id_, x, y in present] or [
+            f"{time:.3f},,,"
+        ]
+    path.write_text("\n".join(lines) + "\n")
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.5g}")

@@ -1,0 +1,92 @@
+"""Simulated sensors: from the true states of an instant to a scan."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.estimation.box_sensor import BoxSensor
+from camtrack.estimation.occlusion import IN_THE_OPEN, detection_probability, hidden_shares
+from camtrack.estimation.point_sensors import Measurement, Pinhole, PointScan, PointSensor
+from camtrack.estimation.sensor import Scan
+from camtrack.geometry.body import PERSON_HEIGHT, silhouettes
+from camtrack.geometry.camera import Camera
+from camtrack.geometry.regions import Region
+from camtrack.geometry.terrain import Terrain
+
+_SCORES_OF_PEOPLE, _SCORES_OF_CLUTTER = (0.6, 1.0), (0.15, 0.7)
+
+
+class Simulated(Protocol):
+    def scan(self, states: Floats, random: np.random.Generator) -> Scan:
+        """`states` has a row for each target, of NaN if it does not exist."""
+
+
+@dataclass(frozen=True)
+class Mounted:
+    """A sensor as the trackers know it. A `noise` is for boxes, as a share of their height."""
+
+    model: PointSensor
+    gives_boxes: bool
+
+    @property
+    def view(self) -> Region:
+        return self.model.view
+
+    def simulated(self, true_ground: Terrain | None, tells_targets: bool) -> Simulated:
+        truly = self.model.measurement
+        if isinstance(truly, Pinhole):
+            mapped = truly.camera
+            truly = replace(truly, camera=replace(mapped, terrain=true_ground))
+            if self.gives_boxes:
+                return _Boxes(self.model, truly.camera, BoxSensor(mapped))
+        return _Points(self.model, truly, tells_targets)
+
+
+@dataclass(frozen=True)
+class _Points:
+    model: PointSensor
+    truly: Measurement
+    tells_targets: bool
+
+    def scan(self, states: Floats, random: np.random.Generator) -> Scan:
+        model, places = self.model, states[:, :2]
+        detected = (model.view.depth(places) >= 0) & (
+            random.random(len(states)) < model.field(places)
+        )
+        false = model.view.scatter(random.poisson(model.clutter), random)
+        values, _ = self.truly.of(np.vstack([states[detected], np.hstack([false, 0 * false])]))
+        values = values + self.truly.noise * random.normal(size=values.shape)
+        further = values[detected.sum() :, 2:]
+        further[:] = self.truly.clutter_span * random.uniform(-0.5, 0.5, further.shape)
+        targets = np.concatenate([np.flatnonzero(detected), np.full(len(false), -1)])
+        order = random.permutation(len(values))  # lest the order should tell whose each is
+        return PointScan(model, values[order], targets[order] if self.tells_targets else None)
+
+
+@dataclass(frozen=True)
+class _Boxes:
+    model: PointSensor
+    camera: Camera
+    sensor: BoxSensor
+
+    def scan(self, states: Floats, random: np.random.Generator) -> Scan:
+        model, camera = self.model, self.camera
+        places = states[~np.isnan(states[:, 0]), :2]
+        shapes = silhouettes(camera, places, PERSON_HEIGHT)
+        distance = np.linalg.norm(places - camera.position[:2], axis=1)
+        hidden, _ = hidden_shares(shapes, distance, np.ones(len(places)), None)
+        chance = detection_probability(shapes, hidden, np.array(camera.size)) / IN_THE_OPEN
+        seen = shapes.boxes[random.random(len(places)) < chance * model.field(places)]
+        false = silhouettes(camera, model.view.scatter(random.poisson(model.clutter), random))
+        boxes = np.vstack([seen, false.boxes])
+        spread = model.measurement.noise[0] * (boxes[:, 3:] - boxes[:, 1:2])
+        scores = np.concatenate(
+            [
+                random.uniform(*_SCORES_OF_PEOPLE, len(seen)),
+                random.uniform(*_SCORES_OF_CLUTTER, len(false.boxes)),
+            ]
+        )
+        rows = np.column_stack([boxes + spread * random.normal(size=boxes.shape), scores])
+        return self.sensor.scan(random.permutation(rows))

@@ -1,0 +1,123 @@
+"""One run of a scenario and its variants, scored step by step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from camtrack.arrays import Floats
+from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.distances import ospa, ospa_between_paths
+from camtrack.estimation.kalman import mahalanobis_squared
+from camtrack.estimation.reports import Report
+from camtrack.evaluation.simulation.world import World
+from camtrack.runtime.assembly import build_fusion
+from camtrack.snapshot import Snapshot
+
+_AFTER_TRACKING = {"name", "label", "fusion", "score", "compare"}
+
+
+@dataclass(frozen=True)
+class Trial:
+    measures: dict[str, Floats]
+    """A value for each step; NaN where there is nothing to measure."""
+    truth: Floats | None
+    snapshots: list[Snapshot]
+    """These two are kept for the first run only."""
+
+
+@dataclass(frozen=True)
+class _Tracked:
+    truth: Floats
+    reports: list[list[Report]]
+    milliseconds: Floats
+
+
+def run_trials(worlds: Sequence[World], run: int) -> list[Trial]:
+    """Variants that differ only in fusion or scoring share one pass of the trackers."""
+    keys = [repr(world.scenario.model_dump(exclude=_AFTER_TRACKING)) for world in worlds]
+    trials: dict[int, Trial] = {}
+    for key in dict.fromkeys(keys):
+        tracked = track(worlds[keys.index(key)], run)
+        for index in (index for index, other in enumerate(keys) if other == key):
+            trials[index] = _fused(worlds[index], tracked, keep=run == 0)
+    return [trials[index] for index in range(len(worlds))]
+
+
+def track(world: World, run: int) -> _Tracked:
+    truth = world.truth(run)
+    network = world.trackers(run, truth)
+    reports, seconds = [], []
+    for time, scans in zip(world.times.tolist(), world.scans(run, truth), strict=True):
+        start = perf_counter()
+        reports.append(network.step(time, scans))
+        seconds.append(perf_counter() - start)
+    return _Tracked(truth, reports, 1000 * np.array(seconds))
+
+
+def _fused(world: World, tracked: _Tracked, keep: bool) -> Trial:
+    scenario, truth = world.scenario, tracked.truth.copy()
+    fusion = build_fusion(scenario.fusion, world.assumed, world.links)
+    snapshots, seconds = [], []
+    for time, reports in zip(world.times.tolist(), tracked.reports, strict=True):
+        start = perf_counter()
+        tracks = fusion.step(time, reports)
+        seconds.append(perf_counter() - start)
+        snapshots.append(Snapshot(time, tuple(tracks)))
+    if scenario.score.only_in_view:
+        places = truth[..., :2].reshape(-1, 2)
+        seen = np.any([sensor.view.depth(places) >= 0 for sensor in world.sensors.values()], 0)
+        truth[~seen.reshape(truth.shape[:2])] = np.nan
+    measures = score_steps(truth, snapshots, scenario.score.cutoff, scenario.score.window)
+    measures |= {"track_ms": tracked.milliseconds, "fuse_ms": 1000 * np.array(seconds)}
+    if scenario.tracker.known != "nothing":
+        measures["node_error"] = np.array(list(map(_node_error, truth, tracked.reports)))
+    return Trial(measures, truth, snapshots) if keep else Trial(measures, None, [])
+
+
+def score_steps(
+    truth: Floats, snapshots: Sequence[Snapshot], cutoff: float, window: int
+) -> dict[str, Floats]:
+    """OSPA(2) is over the `window` steps that end at each step."""
+    names = ("ospa", "ospa2", "error", "nees", "count", "true_count")
+    measures = np.full((len(names), len(snapshots)), np.nan)
+    for step, snapshot in enumerate(snapshots):
+        recent = slice(max(step + 1 - window, 0), step + 1)
+        true_paths = truth[recent, :, :2].swapaxes(0, 1)
+        true_paths = true_paths[~np.isnan(true_paths[..., 0]).all(1)]
+        between = ospa_between_paths(true_paths, _paths(snapshots[recent]), cutoff)
+
+        real = truth[step, ~np.isnan(truth[step, :, 0]), :2]
+        found = np.reshape(
+            [(t.x, t.y, t.var_x, t.cov_xy, t.cov_xy, t.var_y) for t in snapshot.tracks], (-1, 6)
+        )
+        distance = cdist(real, found[:, :2])
+        rows, columns = best_pairs(cutoff - distance)
+        error = nees = np.nan
+        if len(rows):
+            gaps, spreads = real[rows] - found[columns, :2], found[columns, 2:].reshape(-1, 2, 2)
+            error, nees = distance[rows, columns].mean(), mahalanobis_squared(gaps, spreads).mean()
+        scores = ospa(distance, cutoff), ospa(between, cutoff), error, nees
+        measures[:, step] = *scores, len(found), len(real)
+    return dict(zip(names, measures, strict=True))
+
+
+def _paths(snapshots: Sequence[Snapshot]) -> Floats:
+    rows: dict[int, int] = {}
+    cells = [
+        (rows.setdefault(track.id, len(rows)), step, track.x, track.y)
+        for step, snapshot in enumerate(snapshots)
+        for track in snapshot.tracks
+    ]
+    table, paths = np.reshape(cells, (-1, 4)), np.full((len(rows), len(snapshots), 2), np.nan)
+    paths[table[:, 0].astype(int), table[:, 1].astype(int)] = table[:, 2:]
+    return paths
+
+
+def _node_error(states: Floats, reports: list[Report]) -> float:
+    """The mean distance of each node's own estimates from their targets, before any fusion."""
+    gaps = [r.means[:, :2] - states[[label.number for label in r.labels], :2] for r in reports]
+    errors = np.linalg.norm(np.concatenate(gaps), axis=1)
+    return float(errors[~np.isnan(errors)].mean()) if not np.isnan(errors).all() else np.nan

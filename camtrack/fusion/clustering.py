@@ -1,0 +1,181 @@
+"""Association by clustering the tracks of one instant: density peaks, DBSCAN and mean shift."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from camtrack.arrays import Flags, Floats, Ints
+from camtrack.compiled import compiled
+from camtrack.estimation.kalman import determinant
+from camtrack.fusion.tracklets import Grouping, Tracklets
+
+# Mahalanobis distances, of position and velocity. Two-means has no answer where all tracks are
+# alone, or all are one person, so a track is never a peak within the first and always beyond the
+# second.
+SURELY_SAME = 2.0
+SURELY_APART = 4.0
+_NEIGHBOURS = 0.02
+"""The share of all pairs that lie within the density's kernel."""
+_MAX_STEPS = 50
+
+
+class DensityPeaks:
+    """A peak is a track that is far from all denser ones. The others join their nearest peak."""
+
+    def __init__(self, bias: float) -> None:
+        self._bias = bias
+
+    def group(self, now: Tracklets) -> Grouping:
+        if now.distinct.all():
+            return Grouping([[row] for row in range(len(now.labels))])
+        spreads = now.covariances + self._bias**2 * np.eye(4)
+        distances = _mahalanobis(now.means, spreads, now.distinct)
+        rank = int(_NEIGHBOURS * distances.size)
+        kernel = np.clip(np.partition(distances.ravel(), rank)[rank], 1, SURELY_SAME)
+        # A vague track is near to all others, and must not become their peak for that.
+        sharpness = determinant(spreads[:, :2, :2]) ** -0.5
+        density, separation, order = _density_and_separation(distances, kernel, sharpness)
+        peaks = _peaks(density, np.minimum(separation, 2 * SURELY_APART))
+        return _grouping(_around_peaks(distances, now.distinct, peaks, order))
+
+
+class Dbscan:
+    """With one track enough for a cluster, as a person may be in one camera's view only."""
+
+    def __init__(self, radius: float) -> None:
+        self._radius = radius
+
+    def group(self, now: Tracklets) -> Grouping:
+        distances = cdist(now.means[:, :2], now.means[:, :2])
+        _, clusters = connected_components((distances <= self._radius) & ~now.distinct, False)
+        return _grouping(_one_a_camera(clusters, distances, now.distinct))
+
+
+class MeanShift:
+    """Each track climbs the Gaussian kernel density. Those that reach one mode are one person."""
+
+    def __init__(self, radius: float) -> None:
+        self._bandwidth = radius / 2  # two tracks have one mode up to twice the bandwidth apart
+
+    def group(self, now: Tracklets) -> Grouping:
+        if now.distinct.all():
+            return Grouping([[row] for row in range(len(now.labels))])
+        places = (now.means[:, :2] - now.means[0, :2]) / self._bandwidth
+        modes, climbing = places.copy(), np.arange(len(places))
+        for _ in range(_MAX_STEPS):
+            weights = np.exp(-np.minimum(cdist(modes[climbing], places, "sqeuclidean") / 2, 50))
+            steps = weights @ places / weights.sum(1, keepdims=True) - modes[climbing]
+            modes[climbing] += steps
+            if not len(climbing := climbing[np.abs(steps).max(1) > 1e-2]):
+                break
+        _, clusters = connected_components(cdist(modes, modes) < 0.5, False)
+        return _grouping(_one_a_camera(clusters, cdist(places, places), now.distinct))
+
+
+def _grouping(leaders: Ints) -> Grouping:
+    groups: dict[int, list[int]] = {}
+    for row, leader in enumerate(leaders.tolist()):
+        groups.setdefault(leader, []).append(row)
+    return Grouping(list(groups.values()))
+
+
+def _peaks(density: Floats, separation: Floats) -> Flags:
+    """The upper class of two-means on (density, separation), each scaled to its range."""
+    points = np.column_stack([density / density.max(), separation / SURELY_APART])
+    centres = points[[separation.argmin(), separation.argmax()]]
+    upper = np.zeros(len(points), bool)
+    for _ in range(_MAX_STEPS):
+        before, upper = upper, (points - centres.mean(0)) @ (centres[1] - centres[0]) > 0
+        if upper.all() or not upper.any() or (upper == before).all():
+            break
+        centres = np.array([points[~upper].mean(0), points[upper].mean(0)])
+    return (upper & (separation > SURELY_SAME)) | (separation > SURELY_APART)
+
+
+@compiled("f8[:, ::1](f8[:, :], f8[:, :, :], b1[:, :])")
+def _mahalanobis(means: Floats, spreads: Floats, distinct: Flags) -> Floats:
+    distances = np.full(distinct.shape, np.inf)
+    for i in range(len(means)):
+        for j in range(i):
+            if not distinct[i, j]:
+                squared = 0.0
+                for x, y in ((0, 1), (2, 3)):
+                    dx, dy = means[i, x] - means[j, x], means[i, y] - means[j, y]
+                    xx = spreads[i, x, x] + spreads[j, x, x]
+                    xy = spreads[i, x, y] + spreads[j, x, y]
+                    yy = spreads[i, y, y] + spreads[j, y, y]
+                    squared += (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (
+                        xx * yy - xy * xy
+                    )
+                distances[i, j] = distances[j, i] = np.sqrt(max(squared, 0))
+    return distances
+
+
+@compiled("Tuple((f8[::1], f8[::1], i8[::1]))(f8[:, ::1], f8, f8[::1])")
+def _density_and_separation(
+    distances: Floats, kernel: float, sharpness: Floats
+) -> tuple[Floats, Floats, Ints]:
+    """rho, the distance delta to the nearest denser track, and the tracks from the densest down."""
+    count = len(distances)
+    density, separation = sharpness.copy(), np.full(count, np.inf)
+    for i in range(count):
+        for j in range(count):
+            if distances[i, j] < 4 * kernel:
+                density[i] += sharpness[i] * np.exp(-((distances[i, j] / kernel) ** 2))
+    order = np.argsort(-density, kind="mergesort")
+    for rank in range(count):
+        for denser in order[:rank]:
+            separation[order[rank]] = min(separation[order[rank]], distances[order[rank], denser])
+    return density, separation, order
+
+
+@compiled("b1(i8[::1], b1[:, :], i8, i8)")
+def _may_join(leaders: Ints, distinct: Flags, first: int, second: int) -> bool:
+    for i in range(len(leaders)):
+        if leaders[i] == first:
+            for j in range(len(leaders)):
+                if leaders[j] == second and distinct[i, j]:
+                    return False
+    return True
+
+
+def _around_peaks(distances: Floats, distinct: Flags, peaks: Flags, order: Ints) -> Ints:
+    """Tracks that no peak can take show that one was missed. The densest of them become peaks."""
+    while True:
+        near, tops = np.nonzero(distances[:, peaks] <= SURELY_APART)
+        near, tops = near[~peaks[near]], np.flatnonzero(peaks)[tops[~peaks[near]]]
+        by_distance = distances[near, tops].argsort(kind="stable")
+        leaders = _assigned(tops[by_distance], near[by_distance], distinct)
+        left = order[(leaders[order] == order) & ~peaks[order]]
+        if not len(left):
+            return leaders
+        peaks[left[~np.tril(distances[np.ix_(left, left)] <= SURELY_APART, -1).any(1)]] = True
+
+
+@compiled("i8[::1](i8[::1], i8[::1], b1[:, :])")
+def _assigned(peaks: Ints, rows: Ints, distinct: Flags) -> Ints:
+    leaders = np.arange(len(distinct))
+    for pair in range(len(rows)):
+        row, peak = rows[pair], peaks[pair]
+        if leaders[row] == row and _may_join(leaders, distinct, row, peak):
+            leaders[row] = peak
+    return leaders
+
+
+def _one_a_camera(clusters: Ints, distances: Floats, distinct: Flags) -> Ints:
+    """Split the clusters that hold two tracks of one camera, keeping the nearest together."""
+    first, second = np.nonzero(np.triu(clusters[:, None] == clusters) & ~distinct)
+    order = distances[first, second].argsort(kind="stable")
+    return _linked(first[order], second[order], distinct)
+
+
+@compiled("i8[::1](i8[::1], i8[::1], b1[:, :])")
+def _linked(first: Ints, second: Ints, distinct: Flags) -> Ints:
+    leaders = np.arange(len(distinct))
+    for pair in range(len(first)):
+        ours, theirs = leaders[first[pair]], leaders[second[pair]]
+        if ours != theirs and _may_join(leaders, distinct, ours, theirs):
+            for row in range(len(leaders)):
+                if leaders[row] == theirs:
+                    leaders[row] = ours
+    return leaders

@@ -1,0 +1,56 @@
+"""Label consensus on an unweighted graph: labels that were ever associated are one person."""
+
+from dataclasses import dataclass, field
+
+from camtrack.estimation.reports import Label
+from camtrack.fusion.labels import MEMORY
+from camtrack.fusion.rules import Estimates
+
+
+@dataclass(eq=False)
+class _Component:
+    labels: set[Label] = field(default_factory=set)
+    ids: list[int] = field(default_factory=list)
+    """The oldest first. It never holds more than one for each label."""
+
+
+class LabelGraph:
+    """Only the connected components matter, so it keeps those and not the edges."""
+
+    def __init__(self) -> None:
+        self._components: dict[Label, _Component] = {}
+        self._reported: dict[Label, float] = {}
+        self.issued = 0
+
+    def assign(self, time: float, people: list[list[Label]], states: Estimates) -> list[int]:
+        """Each person takes the oldest id of their component that an older one has not taken."""
+        self._forget(time)
+        for labels in people:
+            self._connect(labels)
+            self._reported.update(dict.fromkeys(labels, time))
+        ids = [0] * len(people)
+        taken: dict[_Component, int] = {}
+        for person in sorted(range(len(people)), key=lambda person: min(people[person])):
+            component = self._components[people[person][0]]
+            rank = taken[component] = taken.get(component, -1) + 1
+            if rank == len(component.ids):
+                self.issued += 1
+                component.ids.append(self.issued)
+            ids[person] = component.ids[rank]
+        return ids
+
+    def _connect(self, labels: list[Label]) -> None:
+        whole = self._components.get(labels[0]) or _Component()
+        for label in labels:
+            part = self._components.get(label) or _Component({label})
+            if part is not whole:
+                whole.labels |= part.labels
+                whole.ids = sorted(whole.ids + part.ids)
+                self._components.update(dict.fromkeys(part.labels, whole))
+
+    def _forget(self, time: float) -> None:
+        for label in [label for label, then in self._reported.items() if time - then > MEMORY]:
+            del self._reported[label]
+            component = self._components.pop(label)
+            component.labels.remove(label)
+            del component.ids[len(component.labels) :]

@@ -1,0 +1,90 @@
+"""Track consensus: cameras' tracks are matched pair by pair, by their distance over a window."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.distances import ospa_between_paths, wasserstein_between_paths
+from camtrack.estimation.reports import Label
+from camtrack.fusion.tracklets import Grouping, Past, Tracklets
+
+
+class TrackConsensus:
+    """By the OSPA distance between tracks, whose assignment is the one of OSPA(2)."""
+
+    def __init__(
+        self, cutoff: float, window: float, min_length: float, links: Mapping[str, Sequence[str]]
+    ) -> None:
+        """A track that no other camera confirms must have lasted `min_length` seconds."""
+        self._cutoff = cutoff
+        self._window = window
+        self._min_length = min_length
+        self._links = links
+        self._past = Past(window)
+        self._reported: dict[Label, tuple[float, float]] = {}
+
+    def group(self, now: Tracklets) -> Grouping:
+        instants = [now, *self._past.before(now)]
+        paths = np.full((len(now.labels), len(instants), 2), np.nan)
+        for age, then in enumerate(instants):
+            rows = then.rows_of(now.labels)
+            paths[rows >= 0, age] = then.means[rows[rows >= 0], :2]
+        groups = self._matched(now, paths, np.array([now.time - then.time for then in instants]))
+        lasting = self._lasting(now)
+        groups = [g for g in groups if len(g) > 1 or lasting[g[0]] or len(now.cameras[g[0]]) > 1]
+        return Grouping(groups, self._metropolis_weights(now, groups))
+
+    def _distances(self, first: Floats, second: Floats, ages: Floats) -> Floats:
+        return ospa_between_paths(first, second, self._cutoff)
+
+    def _matched(self, now: Tracklets, paths: Floats, ages: Floats) -> list[list[int]]:
+        """Each source in turn is matched with the mean paths of the people so far."""
+        present = ~np.isnan(paths)
+        totals, counts = np.where(present, paths, 0), present.astype(float)
+        distinct = now.distinct.copy()
+        groups: dict[int, list[int]] = {}
+        for rows in now.sources.values():
+            leaders = np.array(list(groups), int)
+            leaders = leaders[~distinct[leaders, rows[0]]]
+            distances = self._distances(paths[leaders], paths[rows], ages)
+            ours, theirs = best_pairs(self._cutoff - distances)
+            leaders, members = leaders[ours], np.array(rows)[theirs]
+            totals[leaders] += totals[members]
+            counts[leaders] += counts[members]
+            distinct[leaders] |= distinct[members]
+            paths[leaders] = totals[leaders] / np.where(counts[leaders], counts[leaders], np.nan)
+            leader_of = dict(zip(members.tolist(), leaders.tolist(), strict=True))
+            for row in rows:
+                groups.setdefault(leader_of.get(row, row), []).append(row)
+        return list(groups.values())
+
+    def _lasting(self, now: Tracklets) -> list[bool]:
+        reported, time = self._reported, now.time
+        for label in now.labels:
+            reported[label] = (reported.get(label, (time,))[0], time)
+        self._reported = {k: span for k, span in reported.items() if time - span[1] <= self._window}
+        return [time - reported[label][0] >= self._min_length - 1e-6 for label in now.labels]
+
+    def _metropolis_weights(self, now: Tracklets, groups: list[list[int]]) -> Floats:
+        """At the node a of each group's first track: w(a, b) = 1 / (1 + the larger degree).
+
+        The node itself has the rest of 1, and a node that is not its neighbour has nothing.
+        """
+        links, weights = self._links, np.ones(len(now.labels))
+        for group in (group for group in groups if len(group) > 1):
+            home = min(now.cameras[group[0]])
+            own = links.get(home, ())
+            weight = {other: 1 / (1 + max(len(own), len(links[other]))) for other in own}
+            weight[home] = 1 - sum(weight.values())
+            weights[group] = [sum(weight.get(c, 0) for c in now.cameras[row]) for row in group]
+        return weights
+
+
+class WassersteinConsensus(TrackConsensus):
+    """By the Wasserstein distance in space and time. A whole window counts as one cutoff."""
+
+    def _distances(self, first: Floats, second: Floats, ages: Floats) -> Floats:
+        lags = ages * self._cutoff / self._window
+        return wasserstein_between_paths(first, second, self._cutoff, lags)

@@ -1,0 +1,87 @@
+"""The local tracks that fusion works on, and what it expects of an association method."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from camtrack.arrays import Flags, Floats, Ints
+from camtrack.estimation.reports import Label
+
+_SAMPLES = 8
+"""At high frame rates a window is thinned to about this many instants."""
+_TICK = 1e-6
+
+
+@dataclass(frozen=True)
+class Tracklets:
+    """The local tracks of one instant, each label once, the oldest first."""
+
+    time: float
+    labels: list[Label]
+    means: Floats
+    covariances: Floats
+    cameras: list[frozenset[str]]
+    """Who reported each."""
+
+    @cached_property
+    def row_of(self) -> dict[Label, int]:
+        return {label: row for row, label in enumerate(self.labels)}
+
+    def rows_of(self, labels: list[Label]) -> Ints:
+        """-1 for a label that is not here."""
+        row_of = self.row_of
+        return np.array([row_of.get(label, -1) for label in labels], int)
+
+    @cached_property
+    def sources(self) -> dict[frozenset[str], list[int]]:
+        """The rows of each set of reporters, those with the most tracks first."""
+        rows: dict[frozenset[str], list[int]] = {}
+        for row, cameras in enumerate(self.cameras):
+            rows.setdefault(cameras, []).append(row)
+        return dict(sorted(rows.items(), key=lambda item: (-len(item[1]), sorted(item[0]))))
+
+    @cached_property
+    def distinct(self) -> Flags:
+        """Which pairs one camera reports, so that they are two people."""
+        numbers: dict[str, int] = {}
+        reporters = [[numbers.setdefault(c, len(numbers)) for c in each] for each in self.cameras]
+        if all(len(each) == 1 for each in reporters):
+            only = np.array(reporters, int).reshape(-1)
+            return np.asarray(only[:, None] == only)
+        reports = np.zeros((len(reporters), len(numbers)))
+        for row, each in enumerate(reporters):
+            reports[row, each] = 1
+        return reports @ reports.T > 0
+
+
+@dataclass(frozen=True)
+class Grouping:
+    groups: list[list[int]]
+    """The rows of each person. A row may be left out."""
+    weights: Floats | None = None
+    """Of each row within its group, for a rule that averages. None: all alike."""
+
+
+class Association(Protocol):
+    def group(self, now: Tracklets) -> Grouping: ...
+
+
+class Past:
+    """The instants of the last few seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._instants: deque[Tracklets] = deque()
+
+    def before(self, now: Tracklets) -> list[Tracklets]:
+        """The latest first. It takes note of `now`."""
+        instants = self._instants
+        while instants and now.time - instants[0].time > self._seconds + _TICK:
+            instants.popleft()
+        earlier = list(reversed(instants))
+        if not instants or now.time - instants[-1].time >= min(self._seconds / _SAMPLES, 1) - _TICK:
+            instants.append(now)
+        return earlier[: 4 * _SAMPLES]

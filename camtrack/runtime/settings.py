@@ -1,0 +1,61 @@
+"""What every settings file is made of: sections that refuse unknown keys, and their places."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PrivateAttr, model_validator
+
+from camtrack.errors import InputError
+from camtrack.files.yaml_text import KeyPath
+
+AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+@dataclass
+class Places:
+    """Where each key was given."""
+
+    origin: Path | str
+    lines: dict[KeyPath, int]
+    overridden: list[KeyPath] = field(default_factory=list)
+    moved: dict[KeyPath, KeyPath] = field(default_factory=dict)
+    """Keys whose values were taken from other keys."""
+
+    def describe(self, keys: KeyPath) -> str:
+        for to, source in self.moved.items():
+            if keys[: len(to)] == to or (keys and to[: len(keys)] == keys):
+                keys = source + keys[len(to) :]
+                break
+        name = ".".join(map(str, keys))
+        if any(keys[: len(given)] == given for given in self.overridden):
+            return f"{self.origin}, --set {name}"
+        known = next(keys[:n] for n in range(len(keys), -1, -1) if keys[:n] in self.lines)
+        if any(given[: len(keys)] == keys for given in self.overridden) and known != keys:
+            return f"{self.origin}, --set {name}"
+        return f"{self.origin}, line {self.lines[known]}" + (f", {name}" if name else "")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_keys_take_defaults(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+        return data
+
+
+class SettingsFile(Section):
+    _places: Any = PrivateAttr(None)
+
+    def error(self, keys: KeyPath, problem: object) -> InputError:
+        """An error that points at a key of the file."""
+        return InputError(f"{self._places.describe(keys)}: {problem}")
+
+
+def known_format(newest: int, value: int) -> int:
+    if value != newest:
+        raise ValueError(f"this camtrack reads format {newest}. Upgrade camtrack")
+    return value

@@ -1,0 +1,149 @@
+"""The multi-sensor generalised labelled multi-Bernoulli filter.
+
+A hypothesis is a history of associations, over all steps and sensors. Given one, each label is
+a Bernoulli: sure to exist when just detected, and less so with each step and miss. So a hypothesis
+stands for all the delta-GLMB hypotheses that differ only in which undetected labels exist, and
+none of those is lost to truncation.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from camtrack.arrays import Flags, Floats, Ints, sums
+from camtrack.estimation.assumptions import Assumptions
+from camtrack.estimation.gibbs import MISSED, best_assignment, sample
+from camtrack.estimation.merging import similar
+from camtrack.estimation.mixtures import collapse
+from camtrack.estimation.sensor import Scan
+from camtrack.tracking.labelled import Gaussians, LabelledFilter
+from camtrack.tracking.tracks import SUREST, Tracks, survival
+
+MOST_HYPOTHESES = 60
+DEPTH = 9.0
+"""A hypothesis whose log weight is this far below the best one's is dropped."""
+SAME_STATE = 0.2
+"""The squared Mahalanobis distance within which two histories have led a label to one state."""
+_EXISTENCE_STEPS = 10
+_SWEEPS = 30
+_SUREST = float(expit(SUREST))
+
+
+class GlmbDensity:
+    def __init__(self, assumed: Assumptions) -> None:
+        self._assumed = assumed
+        self._random = np.random.default_rng(0)
+        self.entries = Gaussians.of(Tracks.at_start(assumed))
+        """The states that labels have in any hypothesis."""
+        self.existence: Floats = np.empty(0)
+        self.hypotheses: Ints = np.empty((1, 0), int)
+        """The entry of each label in each hypothesis."""
+        self.weights: Floats = np.ones(1)
+
+    def predict(self, seconds: float) -> None:
+        self._merge()
+        self.entries = self.entries.predicted(self._assumed, seconds)
+        self.existence = self.existence * survival(self._assumed, seconds)
+
+    def update(self, scan: Scan, freshness: tuple[float, float]) -> Floats:
+        """One sensor after another, which is the multi-sensor update but for truncation."""
+        prior, existence, detections = self.entries, self.existence, len(scan)
+        detectable, updates, posterior = prior.against(
+            scan, self._masses() * existence, freshness[0]
+        )
+        undetected = 1 - existence * detectable
+        parts = updates.ratios * (existence * detectable / undetected)[updates.track]
+        odds = updates.table(parts, len(existence), detections)
+        parents, choices, self.weights = self._children(odds, np.log(undetected))
+
+        # A new entry for each old one that was missed, and for each detection that it took.
+        width = detections + 1
+        outcomes, rows = np.unique(parents * width + choices - MISSED, return_inverse=True)
+        self.hypotheses = rows.reshape(parents.shape)
+        source, missed = outcomes // width, outcomes % width == 0
+        of_pairing = updates.track * width + updates.detection - MISSED
+        used = np.isin(of_pairing, outcomes)
+        pieces = prior[source[missed]] + posterior[used]
+        _, means, covariances = collapse(
+            np.concatenate([np.flatnonzero(missed), outcomes.searchsorted(of_pairing[used])]),
+            len(outcomes),
+            np.concatenate([np.ones(missed.sum()), parts[used]]),
+            pieces.means,
+            pieces.covariances,
+        )
+        self.entries = Gaussians(prior.owners[source], means, covariances)
+        self.existence = np.where(missed, (existence * (1 - detectable) / undetected)[source], 1)
+        self.existence = np.minimum(self.existence, _SUREST)
+
+        made = np.zeros((parents.shape[1], width))
+        np.add.at(made, (self.entries.owners, outcomes % width), self._masses())
+        return made[:, 1:]
+
+    def estimates(self) -> tuple[Floats, Floats, Floats]:
+        """The states of the best hypothesis, so that no two labels claim one target."""
+        best = self.entries[self.hypotheses[self.weights.argmax()]]
+        existence = self.weights @ self.existence[self.hypotheses]
+        return best.means, best.covariances, np.minimum(existence, _SUREST)
+
+    def keep(self, labels: Flags) -> None:
+        rows = labels[self.entries.owners]
+        self.entries, self.existence = self.entries[rows].renumbered(labels), self.existence[rows]
+        self.hypotheses = (np.cumsum(rows) - 1)[self.hypotheses[:, labels]]
+
+    def add(self, newborn: Tracks) -> None:
+        rows = np.tile(len(self.existence) + np.arange(len(newborn)), (len(self.weights), 1))
+        self.entries += Gaussians.of(newborn, self.hypotheses.shape[1])
+        self.existence = np.concatenate([self.existence, expit(newborn.log_odds)])
+        self.hypotheses = np.hstack([self.hypotheses, rows])
+
+    def _masses(self) -> Floats:
+        """The weight of the hypotheses that hold each entry."""
+        weights = np.repeat(self.weights, self.hypotheses.shape[1])
+        return sums(self.hypotheses.ravel(), weights, len(self.existence))
+
+    def _children(self, odds: Floats, log_undetected: Floats) -> tuple[Ints, Ints, Floats]:
+        """The best continuations: the entries of each one's parent, its choices and its weight."""
+        before = np.log(self.weights) + log_undetected[self.hypotheses].sum(1)
+        contested = np.flatnonzero(odds.sum(1)[self.hypotheses].sum(0))
+        seeds = self._random.integers(2**31, size=len(before)).tolist()
+        parents, picks, scores, floor = [], [], [], -np.inf
+        for parent in np.argsort(-self.weights).tolist():
+            own = odds[self.hypotheses[parent, contested]]
+            start = best_assignment(own)
+            best = before[parent] + np.log(own[start != MISSED, start[start != MISSED]]).sum()
+            floor = max(floor, best - DEPTH)
+            if best >= floor:
+                sweeps = 2 + int(_SWEEPS * np.sqrt(self.weights[parent]))
+                found, gains = sample(own, start, sweeps, best - floor, seeds[parent])
+                parents.append(np.full(len(found), parent))
+                picks.append(found)
+                scores.append(before[parent] + gains)
+                if len(found) >= MOST_HYPOTHESES:
+                    floor = max(floor, np.sort(scores[-1])[-MOST_HYPOTHESES])
+        score = np.concatenate(scores)
+        kept = np.argsort(-score)[: min(MOST_HYPOTHESES, (score >= floor - 1e-9).sum())]
+        choices = np.full((len(kept), self.hypotheses.shape[1]), MISSED)
+        choices[:, contested] = np.concatenate(picks)[kept]
+        weights = np.exp(score[kept] - score.max())
+        return self.hypotheses[np.concatenate(parents)[kept]], choices, weights / weights.sum()
+
+    def _merge(self) -> None:
+        """Join hypotheses whose differences lie so far back that they no longer show."""
+        entries, masses = self.entries, self._masses()
+        kinds = entries.owners * (_EXISTENCE_STEPS + 1)
+        kinds = kinds + np.rint(self.existence * _EXISTENCE_STEPS).astype(int)
+        groups, leaders = similar(
+            kinds, masses, entries.means, entries.covariances, SAME_STATE, MOST_HYPOTHESES
+        )
+        present, means, covariances = collapse(
+            groups, len(leaders), masses * self.existence, entries.means, entries.covariances
+        )
+        self.entries = Gaussians(entries.owners[leaders], means, covariances)
+        self.existence = present / np.bincount(groups, masses)
+        self.hypotheses, same = np.unique(groups[self.hypotheses], axis=0, return_inverse=True)
+        self.weights = sums(same.ravel(), self.weights, len(self.hypotheses))
+
+
+def multi_sensor_glmb(cameras: Sequence[str], assumed: Assumptions) -> LabelledFilter:
+    return LabelledFilter(GlmbDensity(assumed), cameras, assumed)

@@ -1,0 +1,12 @@
+"""Global nearest neighbour for one camera: each track takes the one detection it is assigned."""
+
+from camtrack.estimation.assumptions import Assumptions
+from camtrack.tracking.jpda import Jpda
+from camtrack.tracking.terms import nearest
+
+
+class Gnn(Jpda):
+    """The life of its tracks is JPDA's. It differs in the weights, which are all 0 or 1."""
+
+    def __init__(self, camera: str, assumed: Assumptions) -> None:
+        super().__init__(camera, assumed, weigh=nearest)

@@ -1,0 +1,132 @@
+"""What the trackers on labelled random finite sets share: all but their density."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.special import expit, logit
+
+from camtrack.arrays import Flags, Floats, Ints
+from camtrack.estimation.assumptions import Assumptions
+from camtrack.estimation.kalman import inverse
+from camtrack.estimation.reports import Label, Report
+from camtrack.estimation.sensor import Scan
+from camtrack.estimation.updates import Updates
+from camtrack.tracking.births import Proposals, agree_on_births
+from camtrack.tracking.sightings import Sightings, central_reports
+from camtrack.tracking.tracks import Tracks
+
+_LEAST_UNEXPLAINED = 0.3
+
+
+@dataclass(frozen=True)
+class Gaussians:
+    """A row each. Those of one owner are alternatives for one label's state."""
+
+    owners: Ints
+    means: Floats
+    covariances: Floats
+
+    @staticmethod
+    def of(tracks: Tracks, first_owner: int = 0) -> "Gaussians":
+        return Gaussians(first_owner + np.arange(len(tracks)), tracks.means, tracks.covariances)
+
+    def __getitem__(self, rows: Flags | Ints) -> "Gaussians":
+        return Gaussians(self.owners[rows], self.means[rows], self.covariances[rows])
+
+    def __add__(self, other: "Gaussians") -> "Gaussians":
+        return Gaussians(
+            np.concatenate([self.owners, other.owners]),
+            np.concatenate([self.means, other.means]),
+            np.concatenate([self.covariances, other.covariances]),
+        )
+
+    def predicted(self, assumed: Assumptions, seconds: float) -> "Gaussians":
+        return Gaussians(
+            self.owners, *assumed.motion.predict(self.means, self.covariances, seconds)
+        )
+
+    def renumbered(self, kept_owners: Flags) -> "Gaussians":
+        return replace(self, owners=(np.cumsum(kept_owners) - 1)[self.owners])
+
+    def against(
+        self, scan: Scan, masses: Floats, freshness: float
+    ) -> tuple[Floats, Updates, "Gaussians"]:
+        """Each one's detection probability, its pairings, and the posterior of each pairing."""
+        detectable, pairings = scan.expect(self.means, self.covariances, masses, self.owners)
+        information = inverse(self.covariances)
+        updates = moves = Updates.of(pairings, information)
+        if freshness < 1:
+            stale = replace(pairings, variance=pairings.variance / max(freshness, 1e-6))
+            moves = Updates.of(stale, information)
+        means = self.means[updates.track] + moves.shifts
+        return detectable, updates, Gaussians(self.owners[updates.track], means, moves.covariances)
+
+
+class Density(Protocol):
+    """A multi-target density. Its labels are numbered in the order in which they were added."""
+
+    def predict(self, seconds: float) -> None: ...
+
+    def update(self, scan: Scan, freshness: tuple[float, float]) -> Floats:
+        """Returns the probability that each label made each detection."""
+
+    def estimates(self) -> tuple[Floats, Floats, Floats]:
+        """Each label's mean, covariance and probability of existence."""
+
+    def keep(self, labels: Flags) -> None: ...
+
+    def add(self, newborn: Tracks) -> None: ...
+
+
+class LabelledFilter:
+    """Updates a density camera after camera, and starts tracks from unexplained detections."""
+
+    def __init__(self, density: Density, cameras: Sequence[str], assumed: Assumptions) -> None:
+        self.sightings = {camera: Sightings(assumed) for camera in cameras}
+        self._density = density
+        self._assumed = assumed
+        self._labels: list[Label] = []
+        self._last_seen: Floats = np.empty(0)
+        self._time = 0.0
+
+    def step(self, time: float, scans: Mapping[str, Scan]) -> list[Report]:
+        return central_reports(time, self.advance(time, scans), self.sightings)
+
+    def advance(self, time: float, scans: Mapping[str, Scan]) -> Tracks:
+        """Returns the tracks to report."""
+        density, assumed = self._density, self._assumed
+        if self._labels:
+            density.predict(time - self._time)
+        self._time = time
+        proposals = [self._update(name, scans[name]) for name in self.sightings if name in scans]
+
+        means, covariances, existence = density.estimates()
+        tracks = Tracks(self._labels, means, covariances, logit(existence), self._last_seen)
+        alive = tracks.alive(time, assumed)
+        tracks, newborn = tracks[alive], self._newborn(proposals)
+        density.keep(alive)
+        density.add(newborn)
+        self._labels = tracks.labels + newborn.labels
+        self._last_seen = np.concatenate([tracks.last_seen, newborn.last_seen])
+        return tracks.confirmed(time, assumed)
+
+    def _update(self, camera: str, scan: Scan) -> Proposals:
+        sightings, time = self.sightings[camera], self._time
+        made: Floats = np.zeros((0, len(scan)))
+        if self._labels:
+            made = self._density.update(scan, sightings.freshness(time))
+        hits = np.flatnonzero(made.sum(1) > 0.5)
+        self._last_seen[hits] = time
+        sightings.note(time, (self._labels[row] for row in hits))
+        return Proposals.of(time, camera, scan, 1 - made.sum(0), _LEAST_UNEXPLAINED)
+
+    def _newborn(self, proposals: list[Proposals]) -> Tracks:
+        """Adaptive birth: r = min(r_max, births u / sum(u)), u being how unexplained it is."""
+        assumed = self._assumed
+        births = agree_on_births(proposals, assumed)
+        expected = assumed.births_per_scan * len(proposals)
+        shares = births.unexplained / max(births.unexplained.sum(), 1)
+        existence = np.minimum(expected * shares, expit(assumed.birth_log_odds))
+        return Tracks.born(self._time, births.labels, births.places, logit(existence), assumed)

@@ -1,0 +1,117 @@
+"""The labelled multi-Bernoulli filter: for each label, a probability and a Gaussian mixture."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import expit, logit
+
+from camtrack.arrays import Flags, Floats, sums
+from camtrack.estimation.assumptions import Assumptions
+from camtrack.estimation.gibbs import sampled_marginals
+from camtrack.estimation.merging import similar
+from camtrack.estimation.mixtures import collapse
+from camtrack.estimation.sensor import Scan
+from camtrack.tracking.labelled import Gaussians, LabelledFilter
+from camtrack.tracking.protocol import Step
+from camtrack.tracking.terms import STRONGEST_HIT
+from camtrack.tracking.tracks import SUREST, Tracks, survival
+
+MOST_COMPONENTS = 4
+MERGE_DISTANCE = 4.0
+LIGHTEST_COMPONENT = 1e-3
+
+
+class LmbDensity:
+    def __init__(self, assumed: Assumptions) -> None:
+        self._assumed = assumed
+        self._random = np.random.default_rng(0)
+        self._components = Gaussians.of(Tracks.at_start(assumed))
+        self._weights: Floats = np.empty(0)
+        self._existence: Floats = np.empty(0)
+
+    def predict(self, seconds: float) -> None:
+        self._components = self._components.predicted(self._assumed, seconds)
+        self._existence = self._existence * survival(self._assumed, seconds)
+
+    def update(self, scan: Scan, freshness: tuple[float, float]) -> Floats:
+        """Death, birth and association are drawn jointly, with no predicted hypotheses between.
+
+        A label that takes no detection is dead, unborn or missed. Those cases have a closed sum,
+        1 - r Pd, so the sampler treats them as one.
+        """
+        prior, weights, existence = self._components, self._weights, self._existence
+        owners, labels = prior.owners, len(existence)
+        detectable, updates, posterior = prior.against(
+            scan, weights * existence[owners], freshness[0]
+        )
+        undetected = 1 - existence * np.bincount(owners, weights * detectable, labels)
+        parts = (weights * detectable * (existence / undetected)[owners])[updates.track]
+        parts = parts * updates.ratios
+        pair = (posterior.owners, updates.detection)
+        odds = np.zeros((labels, len(scan)))
+        np.add.at(odds, pair, parts)
+        made = sampled_marginals(odds, self._random)
+
+        missed = np.maximum(1 - made.sum(1), 0) * existence / undetected
+        masses = np.concatenate(
+            [
+                missed[owners] * weights * (1 - detectable),
+                made[pair] * parts / np.maximum(odds[pair], 1e-300),
+            ]
+        )
+        exists = self._reduce(prior + posterior, np.maximum(masses, 1e-300))
+        evidence = logit(np.minimum(exists, 1)) - logit(existence)
+        log_odds = logit(existence) + freshness[1] * np.minimum(evidence, STRONGEST_HIT)
+        self._existence = expit(np.clip(log_odds, -10 * SUREST, SUREST))
+        return made
+
+    def estimates(self) -> tuple[Floats, Floats, Floats]:
+        parts = self._components
+        _, means, covariances = collapse(
+            parts.owners, len(self._existence), self._weights, parts.means, parts.covariances
+        )
+        return means, covariances, self._existence
+
+    def keep(self, labels: Flags) -> None:
+        rows = labels[self._components.owners]
+        self._components = self._components[rows].renumbered(labels)
+        self._weights, self._existence = self._weights[rows], self._existence[labels]
+
+    def add(self, newborn: Tracks) -> None:
+        self._components += Gaussians.of(newborn, len(self._existence))
+        self._weights = np.concatenate([self._weights, np.ones(len(newborn))])
+        self._existence = np.concatenate([self._existence, expit(newborn.log_odds)])
+
+    def _reduce(self, parts: Gaussians, masses: Floats) -> Floats:
+        """Prune and merge the parts into the new mixtures. Returns each label's whole mass."""
+        totals = sums(parts.owners, masses, len(self._existence))
+        heavy = masses >= LIGHTEST_COMPONENT * totals[parts.owners]
+        parts, masses = parts[heavy], masses[heavy]
+        groups, leaders = similar(
+            parts.owners, masses, parts.means, parts.covariances, MERGE_DISTANCE, MOST_COMPONENTS
+        )
+        masses, means, covariances = collapse(
+            groups, len(leaders), masses, parts.means, parts.covariances
+        )
+        owners = parts.owners[leaders]
+        self._components = Gaussians(owners, means, covariances)
+        self._weights = masses / np.bincount(owners, masses)[owners]
+        return totals
+
+
+class Lmb:
+    """For one camera alone."""
+
+    def __init__(self, camera: str, assumed: Assumptions) -> None:
+        self._camera = camera
+        self._filter = LabelledFilter(LmbDensity(assumed), [camera], assumed)
+
+    def step(self, time: float, scan: Scan | None) -> Step:
+        yield from ()  # it has nothing to tell its neighbours
+        camera = self._camera
+        shown = self._filter.advance(time, {} if scan is None else {camera: scan})
+        return shown.report(camera, self._filter.sightings[camera].among(time, shown.labels))
+
+
+def central_lmb(cameras: Sequence[str], assumed: Assumptions) -> LabelledFilter:
+    return LabelledFilter(LmbDensity(assumed), cameras, assumed)
