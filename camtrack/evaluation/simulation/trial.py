@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from time import perf_counter
+from time import thread_time
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -51,9 +51,9 @@ def track(world: World, run: int) -> _Tracked:
     network = world.trackers(run, truth)
     reports, seconds = [], []
     for time, scans in zip(world.times.tolist(), world.scans(run, truth), strict=True):
-        start = perf_counter()
+        start = thread_time()
         reports.append(network.step(time, scans))
-        seconds.append(perf_counter() - start)
+        seconds.append(thread_time() - start)
     return _Tracked(truth, reports, 1000 * np.array(seconds))
 
 
@@ -62,9 +62,9 @@ def _fused(world: World, tracked: _Tracked, keep: bool) -> Trial:
     fusion = build_fusion(scenario.fusion, world.assumed, world.links)
     snapshots, seconds = [], []
     for time, reports in zip(world.times.tolist(), tracked.reports, strict=True):
-        start = perf_counter()
+        start = thread_time()
         tracks = fusion.step(time, reports)
-        seconds.append(perf_counter() - start)
+        seconds.append(thread_time() - start)
         snapshots.append(Snapshot(time, tuple(tracks)))
     if scenario.score.only_in_view:
         places = truth[..., :2].reshape(-1, 2)
