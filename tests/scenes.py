@@ -1,7 +1,5 @@
 """Tiny scripted sites. Boxes come from OpenCV's projection, not from camtrack's own."""
 
-import subprocess
-import sys
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -132,14 +130,6 @@ def judge(site, people):
 
 def ids(snapshots):
     return {track.id for snapshot in snapshots for track in snapshot.tracks}
-
-
-def command(*arguments):
-    return [sys.executable, "-m", "camtrack", *map(str, arguments)]
-
-
-def cli(*arguments, **options):
-    return subprocess.run(command(*arguments), capture_output=True, text=True, **options)
 
 
 def write_video(

@@ -16,7 +16,7 @@ from pathlib import Path
 import av
 import httpx
 from av.bitstream import BitStreamFilterContext
-from scenes import command
+from commands import command
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 

@@ -7,7 +7,8 @@ import time
 
 import av
 import pytest
-from scenes import cli, command, edit_site
+from commands import cli, command
+from scenes import edit_site
 
 import camtrack
 from camtrack.evaluation.positions import read_positions

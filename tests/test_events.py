@@ -2,9 +2,10 @@ import csv
 
 import numpy as np
 import pytest
+from commands import cli
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import cli, edit_site, ids, room, walk, write_site
+from scenes import edit_site, ids, room, walk, write_site
 
 import camtrack
 from camtrack import Snapshot, Track

@@ -9,7 +9,8 @@ from contextlib import closing
 import av
 import numpy as np
 import pytest
-from scenes import cli, room, walk, write_site
+from commands import fresh_cli, cli
+from scenes import room, walk, write_site
 from servers import Served, until
 
 from camtrack import InputError, Snapshot, Track
@@ -106,7 +107,7 @@ def test_a_disk_without_room_gives_a_clear_error_and_a_readable_history(site, tm
         resource.setrlimit(resource.RLIMIT_FSIZE, (250_000, 250_000))
 
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-    result = cli(
+    result = fresh_cli(
         "run", site, "--out", tmp_path / "out", "--replay", preexec_fn=limit_files, env=environment
     )
     assert result.returncode == 1

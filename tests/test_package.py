@@ -29,7 +29,7 @@ def test_imports_point_one_way(package):
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.ImportFrom) and node.module.startswith("camtrack.")
     }
-    assert imported <= {package, "arrays", "errors", "snapshot", *MAY_IMPORT[package]}
+    assert imported <= {package, "arrays", "compiled", "errors", "snapshot", *MAY_IMPORT[package]}
 
 
 def test_the_public_surface():
@@ -42,6 +42,6 @@ def test_the_wheel_holds_the_whole_package_and_the_command(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         names = set(wheel.namelist())
         entry_points = wheel.read(next(name for name in names if name.endswith("entry_points.txt")))
-    files = (path for path in (ROOT / "camtrack").rglob("*.*") if path.suffix != ".pyc")
+    files = (path for path in (ROOT / "camtrack").rglob("*.*") if "__pycache__" not in path.parts)
     assert {path.relative_to(ROOT).as_posix() for path in files} <= names
     assert b"camtrack = camtrack.cli.main:main" in entry_points

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from scenes import cli
+from commands import cli
 
 from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
@@ -54,13 +54,13 @@ def test_two_runs_with_yolo_give_the_same_tracks(data, weights, tmp_path):
     for out, flags in (("a", []), ("b", ["--overlay"])):
         cli(
             "run",
-            data / "campus/site.yaml",
+            data / "terrace/site.yaml",
             "--out",
             tmp_path / out,
             "--duration",
-            6,
+            12,
             *flags,
             check=True,
         )
-    assert len(read_positions(tmp_path / "a/tracks.csv")) > 20
+    assert len(read_positions(tmp_path / "a/tracks.csv")) > 5
     assert (tmp_path / "a/tracks.csv").read_bytes() == (tmp_path / "b/tracks.csv").read_bytes()

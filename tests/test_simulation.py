@@ -2,8 +2,8 @@ import json
 
 import numpy as np
 import pytest
+from commands import cli, fresh_cli
 from PIL import Image
-from scenes import cli
 
 from camtrack import InputError
 from camtrack.evaluation.simulation.monte_carlo import simulate
@@ -48,7 +48,7 @@ def reports(scenario, *overrides):
 
 def test_the_command_writes_seeded_results_whatever_the_number_of_cores(small, tmp_path):
     small.write_text(SMALL + "compare:\n  _$x^: {fusion.rule: ci, tracker.kind: gnn}\n")
-    result = cli("simulate", small, "--runs", 2, "--out", tmp_path / "out", "--set", "seed=3")
+    result = fresh_cli("simulate", small, "--runs", 2, "--out", tmp_path / "out", "--set", "seed=3")
     assert result.returncode == 0, result.stderr
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     alone = means(small, "seed=3", runs=2)

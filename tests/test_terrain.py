@@ -2,10 +2,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from commands import cli
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
-from scenes import SIZE, Mount, cli, edit_site, judge, room, walk, write_site
+from scenes import SIZE, Mount, edit_site, judge, room, walk, write_site
 
 import camtrack
 from camtrack.geometry.camera import at_height, looking_at

@@ -11,9 +11,10 @@ from contextlib import closing
 import cv2
 import numpy as np
 import pytest
+from commands import cli
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
-from scenes import cli, room, walk, write_site
+from scenes import room, walk, write_site
 from servers import Served, until
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect

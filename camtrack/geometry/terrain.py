@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
-from scipy.ndimage import map_coordinates
 
 from camtrack.arrays import Floats
 from camtrack.errors import InputError
@@ -29,6 +28,8 @@ class Terrain:
     """The bottom left corner."""
 
     def height_at(self, places: Floats) -> Floats:
+        from scipy.ndimage import map_coordinates  # slow to import, and most sites are flat
+
         column, up = (places.reshape(-1, 2) - self.origin).T / self.metres_per_pixel - 0.5
         cells = np.nan_to_num([len(self.heights) - 1 - up, column])
         heights = map_coordinates(self.heights, cells, float, order=1, mode="nearest")

@@ -9,10 +9,12 @@ import numpy as np
 
 from camtrack.arrays import Floats, Image, Size
 from camtrack.geometry.camera import NEAREST_DEPTH, Camera, at_height
-from camtrack.outputs.drawing import PANEL, blank
+from camtrack.outputs.drawing import PANEL
 
 _FEATHER = 0.06
-_LEAST_SHARED_PIXELS = 200
+_LEAST_SHARED_PIXELS = 20
+_COARSE = 4
+_SPARSE = np.s_[::_COARSE, ::_COARSE]
 
 
 @dataclass(frozen=True)
@@ -68,32 +70,41 @@ class StitchedFloor:
     """Each camera with a picture of its empty scene."""
 
     def picture(self, viewport: Viewport) -> Image:
-        ground = at_height(viewport.ground_grid())
-        total = np.zeros((*ground.shape[:2], 3))
-        weights = np.zeros(ground.shape[:2])
-        coverage = np.zeros(ground.shape[:2])
+        # The geometry is smooth, so it is worked out on a coarser grid than the picture's.
+        width, height = viewport.size
+        edges = (np.linspace(0, side, side // _COARSE + 2) for side in viewport.size)
+        columns, rows = ((edge[1:] + edge[:-1]) / 2 - 0.5 for edge in edges)
+        ground = at_height(viewport.to_ground(np.stack(np.meshgrid(columns, rows), -1)))
+
+        def fine(coarse: Floats) -> Floats:
+            return np.asarray(cv2.resize(coarse.astype(np.float32), viewport.size))
+
+        total = np.zeros((height, width, 3), np.float32)
+        weights, coverage = np.zeros((2, height, width), np.float32)
         for camera, background in self.views:
             pixels, depth = camera.project(ground)
             inset = np.minimum(pixels, np.subtract(camera.size, 1) - pixels).min(-1)
-            inside = np.clip(inset / (_FEATHER * camera.size[1]), 0, 1) * (depth > NEAREST_DEPTH)
+            inside = np.where(depth > NEAREST_DEPTH, inset / (_FEATHER * camera.size[1]), -1)
+            inside = np.clip(fine(np.clip(inside, -9, 9)), 0, 1)
             # The nearest camera has the sharpest floor, and the least wall smeared over it.
             above = at_height(camera.position[:2], camera.height)
-            weight = inside**2 / np.linalg.norm(ground - above, axis=-1) ** 6
+            weight = inside**2 * fine(np.linalg.norm(ground - above, axis=-1) ** -6)
             shrink = np.divide(background.shape[1::-1], camera.size)
-            lookup = np.clip(pixels * shrink, -1, 30_000).astype(np.float32)
-            colours = cv2.remap(background, lookup, None, cv2.INTER_LINEAR).astype(float)
-            shared = (inside == 1) & (coverage == 1)
+            lookup = fine(np.clip(pixels * shrink, -1, 30_000))
+            colours = cv2.remap(
+                background, lookup, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+            )
+            shared = (inside[_SPARSE] == 1) & (coverage[_SPARSE] == 1)
             if shared.sum() > _LEAST_SHARED_PIXELS:  # match its white balance to the floor so far
-                so_far = np.median(total[shared] / weights[shared, None], axis=0)
-                colours *= np.clip(
-                    (so_far + 1) / (np.median(colours[shared], axis=0) + 1), 0.6, 1.6
-                )
-            total += weight[..., None] * np.minimum(colours, 255)
+                so_far = np.median(total[_SPARSE][shared] / weights[_SPARSE][shared, None], axis=0)
+                gains = (so_far + 1) / (np.median(colours[_SPARSE][shared], axis=0) + 1)
+                colours = cv2.transform(colours, np.diag(np.clip(gains, 0.6, 1.6)))
+            total += weight[..., None] * colours
             weights += weight
             coverage = np.maximum(coverage, inside)
-        floor = total / np.maximum(weights, 1e-300)[..., None]
+        floor = total / np.maximum(weights, 1e-36)[..., None]
         alpha = np.minimum(3 * coverage, 1)[..., None]
-        return (floor * alpha + blank(*viewport.size, PANEL) * (1 - alpha)).astype(np.uint8)
+        return (floor * alpha + np.array(PANEL, np.float32) * (1 - alpha)).astype(np.uint8)
 
 
 def shrunk(image: Image) -> Image:
