@@ -1,16 +1,16 @@
-# EPFL laboratory, four people. datasets/README.md says where to get the files.
+# EPFL laboratory, four people. `camtrack dataset get laboratory-4p` fetches the files.
 # It has homographies only, in units of roughly 1.8 cm.
 name: laboratory
 cameras:
   c0:
-    source: ../datasets/laboratory/4p-c0.avi
-    calibration: {file: ../datasets/laboratory/calibration-4p.txt, camera: 0, units: 0.018}
+    source: ../datasets/laboratory-4p/4p-c0.avi
+    calibration: {file: ../datasets/laboratory-4p/calibration-4p.txt, camera: 0, units: 0.018}
   c1:
-    source: ../datasets/laboratory/4p-c1.avi
-    calibration: {file: ../datasets/laboratory/calibration-4p.txt, camera: 1, units: 0.018}
+    source: ../datasets/laboratory-4p/4p-c1.avi
+    calibration: {file: ../datasets/laboratory-4p/calibration-4p.txt, camera: 1, units: 0.018}
   c2:
-    source: ../datasets/laboratory/4p-c2.avi
-    calibration: {file: ../datasets/laboratory/calibration-4p.txt, camera: 2, units: 0.018}
+    source: ../datasets/laboratory-4p/4p-c2.avi
+    calibration: {file: ../datasets/laboratory-4p/calibration-4p.txt, camera: 2, units: 0.018}
   c3:
-    source: ../datasets/laboratory/4p-c3.avi
-    calibration: {file: ../datasets/laboratory/calibration-4p.txt, camera: 3, units: 0.018}
+    source: ../datasets/laboratory-4p/4p-c3.avi
+    calibration: {file: ../datasets/laboratory-4p/calibration-4p.txt, camera: 3, units: 0.018}

@@ -1,4 +1,4 @@
-# EPFL terrace1. datasets/README.md says where to get the files.
+# EPFL terrace1. `camtrack dataset get terrace` fetches the files.
 name: terrace
 area: [[-0.5, -1.5], [7.0, -1.5], [7.0, 9.5], [-0.5, 9.5]]
 cameras:

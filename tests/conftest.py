@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -87,3 +88,17 @@ def browser():
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
         yield browser
         browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    problems = []
+    with closing(browser.new_page(viewport={"width": 1280, "height": 800})) as page:
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("dialog", lambda dialog: problems.append(dialog.message))
+        page.on(
+            "request",
+            lambda r: re.match("http://127.0.0.1|blob:|data:", r.url) or problems.append(r.url),
+        )
+        yield page
+    assert problems == []

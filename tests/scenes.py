@@ -84,6 +84,13 @@ def walk(*waypoints):
     )
 
 
+def strollers(count, seconds, seed=0):
+    """People who turn every 3 s, all over the room."""
+    random, times = np.random.default_rng(seed), np.arange(0, seconds + 3, 3)
+    paths = (random.uniform([1, 0.5], [7, 5.5], (len(times), 2)) for _ in range(count))
+    return [walk(*np.column_stack([times, path])) for path in paths]
+
+
 def write_site(folder, mounts, people, seconds, *, misses=0.05, seed=0, **settings):
     random = np.random.default_rng(seed)
     cameras = {}

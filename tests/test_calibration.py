@@ -94,7 +94,8 @@ def opencv_json(**changes):
         (opencv_json(K=INTRINSICS * [[2], [2], [1]]), "size: [width, height]"),
         (opencv_json(T=-MOUNT.pose[1]), "below the ground"),
         (opencv_json(D=[1, 2]), "D has 2 numbers"),
-        (opencv_json(D=[0.1] * 4, distortion_model="equidistant"), "fisheye"),
+        (opencv_json(D=[0.1] * 5, distortion_model="equidistant"), "It needs 4"),
+        (opencv_json(format=2), "Upgrade"),
     ],
     ids=range(18),
 )

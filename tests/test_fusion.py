@@ -247,4 +247,5 @@ def test_no_id_is_ever_shown_twice_and_the_graph_empties(random, weighted):
         ids = labels.hold(random.choice([0.1, 1.2]), people)
         assert len(set(ids)) == len(people)
     labels.hold(10, {})
+    assert not any(np.size(v) for v in vars(labels.graph).values() if isinstance(v, np.ndarray))
     assert not any(value for value in vars(labels.graph).values() if isinstance(value, dict))

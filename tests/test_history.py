@@ -9,7 +9,7 @@ from contextlib import closing
 import av
 import numpy as np
 import pytest
-from commands import fresh_cli, cli
+from commands import cli, fresh_cli
 from scenes import room, walk, write_site
 from servers import Served, until
 

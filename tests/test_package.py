@@ -17,7 +17,7 @@ MAY_IMPORT = {
     "fusion": ["estimation"],
     "video": ["files"],
     "detection": ["files", "geometry", "video"],
-    "outputs": ["estimation", "geometry", "video"],
+    "outputs": ["estimation", "files", "geometry", "video"],
 }
 
 
@@ -44,4 +44,5 @@ def test_the_wheel_holds_the_whole_package_and_the_command(tmp_path):
         entry_points = wheel.read(next(name for name in names if name.endswith("entry_points.txt")))
     files = (path for path in (ROOT / "camtrack").rglob("*.*") if "__pycache__" not in path.parts)
     assert {path.relative_to(ROOT).as_posix() for path in files} <= names
+    assert "camtrack/evaluation/datasets/shipped/epfl.yaml" in names
     assert b"camtrack = camtrack.cli.main:main" in entry_points

@@ -4,7 +4,7 @@ import csv
 import functools
 import http.server
 import json
-import re
+import sys
 import threading
 from contextlib import closing
 
@@ -53,20 +53,6 @@ def live(tmp_path_factory):
         until(lambda: server.get("/api/events", kind="enter")["events"])
         yield server
     assert TOKEN not in server.output
-
-
-@pytest.fixture
-def page(browser):
-    problems = []
-    with closing(browser.new_page(viewport={"width": 1280, "height": 800})) as page:
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("dialog", lambda dialog: problems.append(dialog.message))
-        page.on(
-            "request",
-            lambda r: re.match("http://127.0.0.1|blob:|data:", r.url) or problems.append(r.url),
-        )
-        yield page
-    assert problems == []
 
 
 def feed(server, **options):
@@ -237,7 +223,9 @@ def test_the_page_of_a_finished_run(finished, page, width):
     expect(page.locator("#clock")).to_have_text("0:29")
 
 
-def test_the_demo_plays_live_and_the_page_notices_its_end(page, later, tmp_path):
+def test_the_demo_plays_live_and_the_page_notices_its_end(page, later, monkeypatch):
+    short = "import camtrack.evaluation.demo.site as s; s._LONGEST = 5; import camtrack.__main__"
+    monkeypatch.setattr("servers.command", lambda *flags: [sys.executable, "-c", short, *flags])
     demo = later(Served("demo", "--serve", "--address", "127.0.0.1:0"))
     page.goto(demo.url)
     expect(page.locator(".tile .box").first).to_be_visible()

@@ -6,11 +6,15 @@ from typing import Annotated
 
 import typer
 
+from camtrack.cli.dataset import DOWNLOADS, downloaded
 from camtrack.cli.evaluate import evaluate
-from camtrack.cli.serve import DEFAULT_ADDRESS
+from camtrack.cli.options import DEFAULT_ADDRESS
 
 
 def demo(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="An EPFL sequence to download instead.")
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to use.")] = Path(
         "camtrack-demo"
     ),
@@ -23,7 +27,7 @@ def demo(
         str, typer.Option(metavar="HOST:PORT", help="Where --serve listens.")
     ] = DEFAULT_ADDRESS,
 ) -> None:
-    """Render a four-camera site, track its people and score the result. Needs no network."""
+    """Track a rendered four-camera site, or an EPFL sequence, and score the result."""
     from camtrack.cli.progress import track_site
     from camtrack.evaluation.demo.site import TRUTH_FILE, claim_folder
     from camtrack.runtime.folder import TRACKS, refuse_overwrite
@@ -34,15 +38,28 @@ def demo(
 
         server = Server(address)
         with tempfile.TemporaryDirectory() as scratch:
-            site = load_site(_rendered(Path(scratch), seconds=None), ["history.keep_days=0.05"])
+            path = _downloaded(name.lower()) if name else _rendered(Path(scratch), seconds=None)
+            site = load_site(path, ["history.keep_days=0.05"])
             track_site(site, Path(scratch) / "out", server=server, replay=True, loop=True)
         return
-    footage = out / "site"
     refuse_overwrite(out, live=False, force=force)
-    claim_folder(footage, force)
-    track_site(load_site(_rendered(footage, seconds=30)), out, overlay=True)
-    print(f"\nAgainst the true positions in {footage / TRUTH_FILE}:")
-    evaluate(footage / TRUTH_FILE, out / TRACKS)
+    if not name:
+        claim_folder(out / "site", force)
+    path = _downloaded(name.lower()) if name else _rendered(out / "site", seconds=30)
+    track_site(load_site(path), out, overlay=True)
+    if (truth := path.with_name(TRUTH_FILE)).exists():
+        print(f"\nAgainst the true positions in {truth}:")
+        evaluate(truth, out / TRACKS)
+
+
+def _downloaded(name: str) -> Path:
+    """A site file that is already there may have been edited, and is used as it is."""
+    from camtrack.evaluation.datasets.prepared import SITE_FILE
+
+    folder = DOWNLOADS / name
+    if not (folder / SITE_FILE).is_file():
+        downloaded(name, folder).write(folder, force=False)
+    return folder / SITE_FILE
 
 
 def _rendered(folder: Path, seconds: float | None) -> Path:

@@ -4,6 +4,7 @@ import math
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -19,6 +20,8 @@ class Format(StrEnum):
     geojson = "geojson"
     events = "events"
     overlay = "overlay"
+    mot = "mot"
+    detections = "detections"
 
 
 _BY_SUFFIX = {".geojson": Format.geojson, ".json": Format.geojson, ".mp4": Format.overlay}
@@ -29,7 +32,10 @@ def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Default: standard output, or DIR/overlay.mp4."),
+        typer.Option(
+            metavar="PATH",
+            help="Default: standard output, or in DIR. A folder for mot and detections.",
+        ),
     ] = None,
     kind: Annotated[
         Format | None, typer.Option("--format", help="Default: by the ending of --out, else csv.")
@@ -38,7 +44,7 @@ def export(
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Like --from.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
 ) -> None:
-    """Write a time range of a run's history: tracks, events or the overlay video."""
+    """Write a time range of a run's history: tracks, events, boxes or the overlay video."""
     from camtrack.outputs.export import EXPORTERS
     from camtrack.outputs.history.reader import History
 
@@ -48,6 +54,13 @@ def export(
     if first > last:
         raise InputError(f"--from {start}: is later than --to {end}. Swap them.")
     kind = kind or _BY_SUFFIX.get(out.suffix.lower() if out else "", Format.csv)
+    if kind in (Format.mot, Format.detections):
+        _export_folder(
+            lambda draft: EXPORTERS[kind](history, draft, first, last),
+            out or folder / kind.value,
+            force,
+        )
+        return
     if kind is Format.overlay:
         out = out or folder / "overlay.mp4"
     if out:
@@ -62,6 +75,20 @@ def export(
         else:
             with draft.open("rb") as file:
                 shutil.copyfileobj(file, sys.stdout.buffer)
+
+
+def _export_folder(write: Callable[[Path], None], out: Path, force: bool) -> None:
+    if not out.parent.is_dir() or (out.exists() and not out.is_dir()):
+        raise InputError(f"{out}: cannot be a folder. Name one inside a folder that exists.")
+    with tempfile.TemporaryDirectory() as scratch:
+        write(draft := Path(scratch) / "draft")
+        names = sorted(path.name for path in draft.iterdir())
+        if not force and (earlier := [name for name in names if (out / name).exists()]):
+            raise InputError(
+                f"{out}: holds {', '.join(earlier)}. Choose another --out, or add --force."
+            )
+        shutil.copytree(draft, out, dirs_exist_ok=True)
+    print(f"Wrote {', '.join(names)} in {out}", file=sys.stderr)
 
 
 def _check_target(out: Path, history: Path, force: bool) -> None:

@@ -8,6 +8,9 @@ from typing import Annotated
 import typer
 
 from camtrack import __version__
+from camtrack.cli.calibrate import calibrate
+from camtrack.cli.check import check
+from camtrack.cli.dataset import dataset
 from camtrack.cli.demo import demo
 from camtrack.cli.evaluate import evaluate
 from camtrack.cli.export import export
@@ -21,6 +24,9 @@ app.command()(demo)
 app.command()(run)
 app.command("eval")(evaluate)
 app.command()(simulate)
+app.command()(calibrate)
+app.command()(check)
+app.add_typer(dataset, name="dataset")
 app.command()(export)
 app.command()(serve)
 

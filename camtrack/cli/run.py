@@ -5,16 +5,13 @@ from typing import Annotated
 
 import typer
 
-from camtrack.errors import InputError
+from camtrack.cli.options import Overrides, SiteArgument, check_duration
 
 
 def run(
-    site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    site: SiteArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a key, like tracker.kind=jpda."),
-    ] = None,
+    overrides: Overrides = None,
     overlay: Annotated[
         bool, typer.Option("--overlay", help="Also write the overlay video.")
     ] = False,
@@ -30,8 +27,7 @@ def run(
     force: Annotated[bool, typer.Option("--force", help="Replace earlier results.")] = False,
 ) -> None:
     """Track the people of a site, from files or live cameras."""
-    if duration is not None and not duration > 0:
-        raise InputError(f"--duration {duration:g}: give a positive number of seconds.")
+    check_duration(duration)
     from camtrack.cli.progress import track_site
     from camtrack.runtime.folder import refuse_overwrite
     from camtrack.runtime.site_file import load_site

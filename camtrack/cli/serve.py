@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-DEFAULT_ADDRESS = "127.0.0.1:8000"
+from camtrack.cli.options import DEFAULT_ADDRESS
 
 
 def serve(

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from camtrack.cli.options import Overrides
 from camtrack.errors import InputError
 
 MAX_RUNS = 100_000
@@ -31,10 +32,7 @@ def simulate(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     runs: Annotated[int, typer.Option(metavar="N", help="How many runs to average.")] = 10,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a key, like fusion.rule=ci."),
-    ] = None,
+    overrides: Overrides = None,
     force: Annotated[bool, typer.Option("--force", help="Replace earlier results.")] = False,
 ) -> None:
     """Run a seeded Monte Carlo study of the trackers and the fusion methods."""

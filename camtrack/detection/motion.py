@@ -42,6 +42,23 @@ class MotionDetector:
         return boxes
 
 
+class BlobDetector:
+    """For a camera with no calibration to trust: each upright patch that moves is one person."""
+
+    def __init__(self) -> None:
+        self._background = Background()
+
+    def __call__(self, frame: Frame) -> Boxes:
+        shrink = min(1.0, WORKING_SIDE / max(frame.image.shape))
+        image = cv2.resize(frame.image, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
+        moving = self._background.moving(frame.time, image)
+        left, top, width, height, area = cv2.connectedComponentsWithStats(moving)[2][1:].T
+        is_person = (height >= _SMALLEST_PIXELS) & (area >= LEAST_FILL * width * height)
+        is_person &= (1.5 * width < height) & (height < 6 * width)
+        edges = np.column_stack([left, top, left + width, top + height])[is_person] / shrink
+        return np.column_stack([edges, np.ones(len(edges))])[:_MOST_PEOPLE]
+
+
 class _Places:
     """Everywhere that a person could stand, as boxes in the picture."""
 

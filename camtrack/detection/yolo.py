@@ -62,8 +62,13 @@ class OpenVinoYolo:
         self._side = side
         self._requests: dict[Size, queue.SimpleQueue[Any]] = {}
         self._streams = min(cameras, os.cpu_count() or 1)
-        self._core = import_openvino().Core()
         self._compiling = threading.Lock()
+        openvino = import_openvino()
+        self._core = openvino.Core()
+        # OpenVINO sets up its NumPy types at the first use of a tensor's data, under a C++ lock
+        # and without the GIL. Two cameras' threads that both come first would deadlock.
+        for kind in (openvino.Type.u8, openvino.Type.f32):
+            openvino.Tensor(kind, [1]).data.fill(0)
 
     def __call__(self, frame: Frame) -> Boxes:
         size = (frame.image.shape[1], frame.image.shape[0])

@@ -32,3 +32,11 @@ def read_positions(path: Path) -> Positions:
         if person:
             people[person] = (row.number(x, "x"), row.number(y, "y"))
     return positions
+
+
+def positions_csv(positions: Positions) -> str:
+    lines = [",".join(_COLUMNS)]
+    for time, people in sorted(positions.items()):
+        rows = [f"{id_},{x:z.3f},{y:z.3f}" for id_, (x, y) in people.items()]
+        lines += [f"{round(time, 6)},{row}" for row in rows or [",,"]]
+    return "\n".join(lines) + "\n"

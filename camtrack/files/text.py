@@ -46,6 +46,15 @@ def read_text(path: Path, max_megabytes: int = 1) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
+def encoded_like(original: bytes, text: str) -> bytes:
+    """The text in the encoding and with the line endings of the original."""
+    encoding = _encoding(original)
+    if "\r\n" in original.decode(encoding):
+        text = text.replace("\n", "\r\n")
+    is_plain = encoding == "utf-8-sig" and not original.startswith(codecs.BOM_UTF8)
+    return text.encode("utf-8" if is_plain else encoding)
+
+
 def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

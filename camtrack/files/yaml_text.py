@@ -26,7 +26,7 @@ class Document:
 
 
 def parse_yaml(text: str, origin: str) -> Document:
-    text = _with_plain_spaces(text, origin)
+    text = with_plain_spaces(text, origin)
     try:
         _check_depth(text, origin)
         root = yaml.compose(text, Loader=_FAST_LOADER)
@@ -44,7 +44,7 @@ def parse_yaml(text: str, origin: str) -> Document:
     return Document(builder.build(root, ()) if root else None, builder.lines)
 
 
-def _with_plain_spaces(text: str, origin: str) -> str:
+def with_plain_spaces(text: str, origin: str) -> str:
     """Editors indent with tabs and web pages paste no-break spaces; YAML allows neither."""
     text = re.sub(r"(?m)(^[ \xa0]+|[:,-]\xa0)", lambda m: m[0].replace("\xa0", " "), text)
     tabbed = re.search(r"(?m)^ *\t[ \t]*[^\s#]", text)

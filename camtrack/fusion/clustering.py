@@ -30,8 +30,9 @@ class DensityPeaks:
             return Grouping([[row] for row in range(len(now.labels))])
         spreads = now.covariances + self._bias**2 * np.eye(4)
         distances = _mahalanobis(now.means, spreads, now.distinct)
+        close = np.sort(distances[distances < SURELY_SAME])
         rank = int(_NEIGHBOURS * distances.size)
-        kernel = np.clip(np.partition(distances.ravel(), rank)[rank], 1, SURELY_SAME)
+        kernel = max(close[rank], 1) if rank < len(close) else SURELY_SAME
         # A vague track is near to all others, and must not become their peak for that.
         sharpness = determinant(spreads[:, :2, :2]) ** -0.5
         density, separation, order = _density_and_separation(distances, kernel, sharpness)
@@ -79,17 +80,23 @@ def _grouping(leaders: Ints) -> Grouping:
     return Grouping(list(groups.values()))
 
 
+@compiled("b1[::1](f8[::1], f8[::1])")
 def _peaks(density: Floats, separation: Floats) -> Flags:
     """The upper class of two-means on (density, separation), each scaled to its range."""
-    points = np.column_stack([density / density.max(), separation / SURELY_APART])
-    centres = points[[separation.argmin(), separation.argmax()]]
-    upper = np.zeros(len(points), bool)
+    points = density / density.max() + 1j * separation / SURELY_APART
+    low, high = points[separation.argmin()], points[separation.argmax()]
+    peaks = separation > SURELY_APART
     for _ in range(_MAX_STEPS):
-        before, upper = upper, (points - centres.mean(0)) @ (centres[1] - centres[0]) > 0
-        if upper.all() or not upper.any() or (upper == before).all():
+        sums, counts = [0j, 0j], [0, 0]
+        for i in range(len(points)):
+            upper = abs(points[i] - high) < abs(points[i] - low)
+            peaks[i] = separation[i] > (SURELY_SAME if upper else SURELY_APART)
+            sums[int(upper)] += points[i]
+            counts[int(upper)] += 1
+        if not (counts[0] and counts[1]) or sums[1] / counts[1] == high:
             break
-        centres = np.array([points[~upper].mean(0), points[upper].mean(0)])
-    return (upper & (separation > SURELY_SAME)) | (separation > SURELY_APART)
+        low, high = sums[0] / counts[0], sums[1] / counts[1]
+    return peaks
 
 
 @compiled("f8[:, ::1](f8[:, :], f8[:, :, :], b1[:, :])")

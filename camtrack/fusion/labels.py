@@ -5,23 +5,21 @@ associated before they are believed to be one person. At zero, both take the old
 a brief wrong association changes nobody's id.
 """
 
-from collections import defaultdict
-from itertools import combinations
+from itertools import compress, count
 from typing import Protocol
 
 import numpy as np
 
-from camtrack.arrays import Floats
+from camtrack.arrays import Floats, Ints
 from camtrack.estimation.assignment import best_pairs
 from camtrack.estimation.assumptions import Assumptions
-from camtrack.estimation.kalman import log_density, predict
 from camtrack.estimation.reports import Label
 from camtrack.fusion.rules import Estimates
+from camtrack.fusion.whereabouts import Whereabouts
 
 MEMORY = 4.0
 """Seconds for which a label or an id that is not reported is remembered."""
-NEWCOMER_DENSITY = 0.0015
-"""How likely an unknown track is to be someone new, per square of scale and of usual speed."""
+NO_ID = 0
 
 
 class Labels(Protocol):
@@ -35,12 +33,14 @@ class Labels(Protocol):
 class WeightedLabelGraph:
     def __init__(self, assumed: Assumptions, confirm: float) -> None:
         """`confirm` is a new edge's weight: the seconds of association that confirm a link."""
-        self._assumed = assumed
         self._full_weight = confirm
-        self._weights: dict[tuple[Label, Label], float] = {}
-        self._ids: dict[Label, int] = {}
-        self._reported: dict[Label, float] = {}
-        self._last_shown: dict[int, tuple[float, Floats, Floats]] = {}
+        self._vertices: dict[Label, int] = {}
+        self._ids: Ints = np.empty(0, int)
+        self._reported: Floats = np.empty(0)
+        self._ends: Ints = np.empty((2, 0), int)
+        """The two vertices of each edge, the lower first."""
+        self._weights: Floats = np.empty(0)
+        self._shown = Whereabouts(assumed)
         self._time: float | None = None
         self.issued = 0
 
@@ -48,83 +48,87 @@ class WeightedLabelGraph:
         elapsed = 0.0 if self._time is None else time - self._time
         self._time = time
         self._forget(time)
-        self._reported.update((label, time) for labels in people for label in labels)
-        confirmed = self._update_edges(people, elapsed)
+        person_of = self._place(time, people)
+        confirmed = self._update_edges(person_of, elapsed)
 
-        ids = self._claimed(time, people, states)
+        ids = self._claimed(person_of, states[0])
         self._resume(time, ids, states)
-        for person, labels in enumerate(people):
-            if person not in ids:
-                self.issued += 1
-                ids[person] = self.issued
-            self._bind(labels, ids[person], confirmed)
-            self._last_shown[ids[person]] = (time, states[0][person], states[1][person])
-        return [ids[person] for person in range(len(people))]
+        unnamed = np.flatnonzero(ids == NO_ID)
+        ids[unnamed] = self.issued + 1 + np.arange(len(unnamed))
+        self.issued += len(unnamed)
+        self._bind(person_of, ids, confirmed)
+        self._shown.note(time, ids, states)
+        return list(ids.tolist())
 
-    def _update_edges(self, people: list[list[Label]], elapsed: float) -> dict[Label, list[Label]]:
-        """Lighten the edges within each person, and weigh down those between two people."""
-        person_of = {label: person for person, labels in enumerate(people) for label in labels}
-        for (a, b), weight in list(self._weights.items()):
-            if a in person_of and b in person_of and person_of[a] != person_of[b]:
-                self._weights[a, b] = weight + elapsed
-                if weight + elapsed >= self._full_weight:
-                    del self._weights[a, b]
-        confirmed = defaultdict(list)
-        for labels in people:
-            for a, b in combinations(sorted(labels), 2):
-                weight = self._weights.get((a, b), self._full_weight + elapsed) - elapsed
-                self._weights[a, b] = max(weight, 0)
-                if weight <= 1e-9:
-                    confirmed[a].append(b)
-                    confirmed[b].append(a)
-        return confirmed
+    def _place(self, time: float, people: list[list[Label]]) -> Ints:
+        """Each vertex's person, or -1. New labels become vertices."""
+        known = self._vertices
+        vertices = [known.setdefault(label, len(known)) for labels in people for label in labels]
+        if added := len(known) - len(self._ids):
+            self._ids = np.concatenate([self._ids, np.full(added, NO_ID)])
+            self._reported = np.concatenate([self._reported, np.zeros(added)])
+        person_of = np.full(len(known), -1)
+        person_of[vertices] = [person for person, labels in enumerate(people) for _ in labels]
+        self._reported[person_of >= 0] = time
+        return person_of
 
-    def _claimed(self, time: float, people: list[list[Label]], states: Estimates) -> dict[int, int]:
+    def _update_edges(self, person_of: Ints, elapsed: float) -> Ints:
+        """Lighten the edges within a person, weigh down those between two. Gives the confirmed."""
+        first, second = person_of[self._ends]
+        together = (first == second) & (first >= 0)
+        apart = (first != second) & (first >= 0) & (second >= 0)
+        weights = np.maximum(self._weights + elapsed * apart - elapsed * together, 0)
+        kept = ~apart | (weights < self._full_weight)
+
+        present = np.flatnonzero(person_of >= 0)
+        missing = person_of[present, None] == person_of[present]
+        missing[*present.searchsorted(self._ends[:, together])] = False
+        pairs = np.array(np.divmod(np.flatnonzero(missing), max(len(present), 1)))
+        new = present[pairs[:, pairs[0] < pairs[1]]]
+        self._ends = np.concatenate([self._ends[:, kept], new], 1)
+        self._weights = np.concatenate([weights[kept], np.full(new.shape[1], self._full_weight)])
+        together = np.concatenate([together[kept], np.ones(new.shape[1], bool)])
+        return self._ends[:, together & (self._weights <= 1e-9)]
+
+    def _claimed(self, person_of: Ints, means: Floats) -> Ints:
         """Give each id to the person with the most labels that bear it, or else the nearest."""
-        claims: dict[tuple[int, int], int] = defaultdict(int)
-        for person, labels in enumerate(people):
-            for label in labels:
-                if label in self._ids:
-                    claims[person, self._ids[label]] += 1
-        candidates = sorted({id_ for _, id_ in claims})
-        column = {id_: index for index, id_ in enumerate(candidates)}
-        gains = np.zeros((len(people), len(candidates)))
-        for (person, id_), votes in claims.items():
-            _, mean, _ = self._last_shown.get(id_, (time, states[0][person], None))
-            jump = float(np.hypot(*(states[0][person, :2] - mean[:2]))) / self._assumed.scale
-            gains[person, column[id_]] = votes + 0.9 / (1 + jump) - 1e-3 * column[id_] / len(column)
-        rows, columns = best_pairs(gains)
-        return {int(row): candidates[col] for row, col in zip(rows, columns, strict=True)}
+        bears = (person_of >= 0) & (self._ids != NO_ID)
+        candidates, columns = np.unique(self._ids[bears], return_inverse=True)
+        rows, gains = person_of[bears], np.zeros((len(means), len(candidates)))
+        jumps = self._shown.jumps(candidates[columns], means[rows, :2])
+        gains[rows, columns] = 0.9 / (1 + jumps) - 1e-3 * columns / max(len(candidates), 1)
+        np.add.at(gains, (rows, columns), 1)
+        people, chosen = best_pairs(gains)
+        ids = np.full(len(means), NO_ID)
+        ids[people] = candidates[chosen]
+        return ids
 
-    def _resume(self, time: float, ids: dict[int, int], states: Estimates) -> None:
+    def _resume(self, time: float, ids: Ints, states: Estimates) -> None:
         """Give people without an id one that was lost on its way to where they are."""
-        unnamed = [person for person in range(len(states[0])) if person not in ids]
-        lost = sorted(self._last_shown.keys() - ids.values())
-        if not unnamed or not lost:
-            return
-        motion, scale = self._assumed.motion, self._assumed.scale
-        by_chance = np.log(NEWCOMER_DENSITY / (scale**2 * motion.stranger_variances[0]))
-        gains = np.empty((len(lost), len(unnamed)))
-        for row, id_ in enumerate(lost):
-            then, mean, covariance = self._last_shown[id_]
-            mean, covariance = predict(mean, covariance, *motion.over(time - then))
-            gains[row] = log_density(states[0][unnamed] - mean, states[1][unnamed] + covariance)
-        for row, column in zip(*best_pairs(gains - by_chance), strict=True):
-            ids[unnamed[column]] = lost[row]
+        unnamed = np.flatnonzero(ids == NO_ID)
+        if len(unnamed) and len(lost := np.flatnonzero(~np.isin(self._shown.ids, ids))):
+            gains = self._shown.leads_to(time, lost, (states[0][unnamed], states[1][unnamed]))
+            rows, columns = best_pairs(gains)
+            ids[unnamed[columns]] = self._shown.ids[lost[rows]]
 
-    def _bind(self, labels: list[Label], shown: int, confirmed: dict[Label, list[Label]]) -> None:
-        if all(self._ids.get(label) != shown for label in labels):
-            self._ids.update(dict.fromkeys(labels, shown))
-        for label in labels:
-            self._ids.setdefault(label, shown)
-        for label in labels:
-            if any(self._ids[other] == shown for other in confirmed.get(label, ())):
-                self._ids[label] = shown
+    def _bind(self, person_of: Ints, ids: Ints, confirmed: Ints) -> None:
+        """A label takes its person's id if it has none, none of theirs has it, or a link does."""
+        present, shown = person_of >= 0, np.append(ids, NO_ID)[person_of]
+        is_borne = np.zeros(len(ids) + 1, bool)
+        is_borne[person_of[self._ids == shown]] = True
+        self._ids = np.where(
+            present & ((self._ids == NO_ID) | ~is_borne[person_of]), shown, self._ids
+        )
+        linked = confirmed[:, (self._ids == shown)[confirmed].any(0)]
+        self._ids[linked] = shown[linked]
 
     def _forget(self, time: float) -> None:
-        gone = {label for label, then in self._reported.items() if time - then > MEMORY}
-        for label in gone:
-            del self._reported[label], self._ids[label]
-        if gone:
-            self._weights = {e: w for e, w in self._weights.items() if gone.isdisjoint(e)}
-        self._last_shown = {i: s for i, s in self._last_shown.items() if time - s[0] <= MEMORY}
+        self._shown.keep(time - self._shown.times <= MEMORY)
+        kept = time - self._reported <= MEMORY
+        if not kept.all():
+            labels = compress(self._vertices, kept.tolist())
+            self._vertices = dict(zip(labels, count()))
+            self._ids, self._reported = self._ids[kept], self._reported[kept]
+            whole = kept[self._ends].all(0)
+            self._ends = (np.cumsum(kept) - 1)[self._ends[:, whole]]
+            self._weights = self._weights[whole]

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
 from camtrack.arrays import Floats
 from camtrack.estimation.kalman import predict
 from camtrack.estimation.motion import Motion
-from camtrack.estimation.reports import Label, Report
+from camtrack.estimation.reports import Report
 from camtrack.fusion.labels import Labels
 from camtrack.fusion.rules import Rule
 from camtrack.fusion.tracklets import Association, Grouping, Tracklets
@@ -68,18 +70,30 @@ class Fusion:
 
         Also gives the cameras that detected each.
         """
+        labels = [label for report in reports for label in report.labels]
         cameras = [report.camera for report in reports for _ in report.labels]
-        detected = np.concatenate([report.detected for report in reports]).tolist()
-        rows_of: dict[Label, list[int]] = {}
-        for row, label in enumerate(label for report in reports for label in report.labels):
-            rows_of.setdefault(label, []).append(row)
-        labels = sorted(rows_of)
-        groups = [rows_of[label] for label in labels]
-        estimates = (
-            np.concatenate([report.means for report in reports]),
-            np.concatenate([report.covariances for report in reports]),
-        )
-        reporters = [frozenset(cameras[row] for row in group) for group in groups]
-        witnesses = [[cameras[row] for row in group if detected[row]] for group in groups]
-        means, covariances = self._rule.join(estimates, Grouping(groups))
+        filled = [report for report in reports if report.labels] or reports
+        detected = np.concatenate([report.detected for report in filled]).tolist()
+        means = np.concatenate([report.means for report in filled])
+        covariances = np.concatenate([report.covariances for report in filled])
+        order = sorted(range(len(labels)), key=labels.__getitem__)
+        if len(set(labels)) == len(labels):  # each camera tracks alone
+            reporters = [_alone(cameras[row]) for row in order]
+            witnesses = [[cameras[row]] if detected[row] else [] for row in order]
+            labels, means, covariances = (
+                [labels[row] for row in order],
+                means[order],
+                covariances[order],
+            )
+        else:
+            groups = [list(rows) for _, rows in groupby(order, labels.__getitem__)]
+            reporters = [frozenset(cameras[row] for row in group) for group in groups]
+            witnesses = [[cameras[row] for row in group if detected[row]] for group in groups]
+            labels = [labels[group[0]] for group in groups]
+            means, covariances = self._rule.join((means, covariances), Grouping(groups))
         return Tracklets(time, labels, means, covariances, reporters), witnesses
+
+
+@lru_cache(maxsize=4096)
+def _alone(camera: str) -> frozenset[str]:
+    return frozenset([camera])

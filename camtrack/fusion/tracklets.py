@@ -46,15 +46,12 @@ class Tracklets:
     @cached_property
     def distinct(self) -> Flags:
         """Which pairs one camera reports, so that they are two people."""
-        numbers: dict[str, int] = {}
-        reporters = [[numbers.setdefault(c, len(numbers)) for c in each] for each in self.cameras]
-        if all(len(each) == 1 for each in reporters):
-            only = np.array(reporters, int).reshape(-1)
-            return np.asarray(only[:, None] == only)
-        reports = np.zeros((len(reporters), len(numbers)))
-        for row, each in enumerate(reporters):
-            reports[row, each] = 1
-        return reports @ reports.T > 0
+        numbers = {cameras: number for number, cameras in enumerate(set(self.cameras))}
+        source = np.array([numbers[cameras] for cameras in self.cameras], int)
+        if sum(map(len, numbers)) == len(frozenset().union(*numbers)):
+            return np.asarray(source[:, None] == source)
+        shares = np.array([[not a.isdisjoint(b) for b in numbers] for a in numbers])
+        return shares[source[:, None], source]
 
 
 @dataclass(frozen=True)

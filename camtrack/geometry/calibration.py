@@ -8,9 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from camtrack.arrays import Floats, Size
 from camtrack.geometry.calibration_files import BARE_MATRIX, Entries, read_entries
-from camtrack.geometry.camera import Camera, pixel_grid
+from camtrack.geometry.camera import Camera
 from camtrack.geometry.homography import camera_from_homography
-from camtrack.geometry.lens import BrownLens, IdealLens, Lens, TsaiLens
+from camtrack.geometry.lens import IdealLens, Lens, TsaiLens
+from camtrack.geometry.optics import CALIBRATION_FORMAT, Optics
+from camtrack.geometry.placement import misplacement
 from camtrack.geometry.terrain import Terrain
 
 _INTRINSICS = ("camera_matrix", "intrinsic_matrix", "intrinsics", "K", "mtx")
@@ -19,8 +21,7 @@ _ROTATION = ("rvec", "rotation_vector", "rotation_matrix", "rotation", "R")
 _TRANSLATION = ("tvec", "translation_vector", "translation", "T")
 _PROJECTION = ("projection", "projection_matrix", "P")
 _HOMOGRAPHY = ("homography", "H")
-
-LOWEST_CAMERA, HIGHEST_CAMERA = 0.1, 300.0
+_FISHEYES = ("equidistant", "fisheye", "kannala_brandt")
 
 
 def load_camera(
@@ -32,9 +33,13 @@ def load_camera(
     camera: int | None = None,
     calibrated_size: Size | None = None,
     terrain: Terrain | None = None,
+    checked: bool = True,
 ) -> Camera:
-    """The camera of a calibration file, in metres and in the pixels of the given frames."""
-    entries = read_entries(file, camera)
+    """The camera of a calibration file, in metres and in the pixels of the given frames.
+
+    Unless `checked`, a camera that cannot be right is returned too.
+    """
+    entries = _entries(file, camera)
     stated_size = calibrated_size or _stated_size(entries)
     size = stated_size or frame_size
     try:
@@ -42,7 +47,7 @@ def load_camera(
             if entries.has(*_INTRINSICS):
                 pose_entries = read_entries(pose, None) if pose else entries
                 model = _opencv(entries, pose_entries, size, metres_per_unit)
-                if stated_size is None:
+                if stated_size is None and checked:
                     _check_principal_point(entries, size)
             elif pose:
                 raise entries.error("has no camera_matrix for `pose:` to go with. Remove `pose:`.")
@@ -51,13 +56,28 @@ def load_camera(
             else:
                 model = _matrix(entries, size, metres_per_unit)
             model = replace(model, terrain=terrain)
-            _check_placement(entries, model)
+            if checked:
+                _check_placement(entries, model)
     except (np.linalg.LinAlgError, FloatingPointError, OverflowError):
         raise entries.error(
             "its numbers describe no camera (a matrix is singular or out of range). "
             "Check them, or calibrate again."
         ) from None
     return model.resized(frame_size)
+
+
+def load_optics(file: Path, frame_size: Size) -> Optics:
+    """The lens alone, of a file in OpenCV's form."""
+    entries = _entries(file, None)
+    return _optics(entries, _stated_size(entries) or frame_size)
+
+
+def _entries(file: Path, camera: int | None) -> Entries:
+    entries = read_entries(file, camera)
+    version = str(entries.values.get("format", ""))
+    if version.isdigit() and int(version[:9]) > CALIBRATION_FORMAT:
+        raise entries.error(f"is of format {version[:9]}, which is too new. Upgrade camtrack.")
+    return entries
 
 
 def _stated_size(entries: Entries) -> Size | None:
@@ -93,9 +113,7 @@ def _tsai(entries: Entries, size: Size, metres_per_unit: float) -> Camera:
 
 
 def _opencv(entries: Entries, pose: Entries, size: Size, metres_per_unit: float) -> Camera:
-    intrinsics = entries.numbers(_INTRINSICS, 9).reshape(3, 3)
-    if not np.allclose(intrinsics[2], [0, 0, 1]):
-        raise entries.error("the last row of camera_matrix must be 0 0 1. Is it transposed?")
+    optics, intrinsics = _optics(entries, size), entries.numbers(_INTRINSICS, 9).reshape(3, 3)
     if not pose.has(*_ROTATION):
         raise pose.error("has no pose (rvec and tvec). Name the file that has with `pose:`.")
     rotation = pose.numbers(_ROTATION, 3, 9)
@@ -105,24 +123,22 @@ def _opencv(entries: Entries, pose: Entries, size: Size, metres_per_unit: float)
     if not np.allclose(rotation @ rotation.T, np.eye(3), atol=0.02):
         raise pose.error("the rotation matrix is no rotation. Check its numbers.")
     projection = intrinsics @ np.column_stack([rotation, pose.numbers(_TRANSLATION, 3)])
-    return _pinhole(projection, size, _opencv_lens(entries, intrinsics), metres_per_unit)
+    return _pinhole(projection, size, optics.lens, metres_per_unit)
 
 
-def _opencv_lens(entries: Entries, intrinsics: Floats) -> Lens:
-    if not entries.has(*_DISTORTION):
-        return IdealLens()
-    given = entries.numbers(_DISTORTION, 4, 5, 8, 12, 14)
-    is_fisheye = entries.values.get("distortionmodel") in ("equidistant", "fisheye")
-    if is_fisheye or given[12:].any():
+def _optics(entries: Entries, size: Size) -> Optics:
+    matrix = entries.numbers(_INTRINSICS, 9).reshape(3, 3)
+    if not np.allclose(matrix[2], [0, 0, 1]):
+        raise entries.error("the last row of camera_matrix must be 0 0 1. Is it transposed?")
+    is_fisheye = str(entries.values.get("distortionmodel")).strip(' "').lower() in _FISHEYES
+    counts = (4,) if is_fisheye else (4, 5, 8, 12, 14)
+    given = entries.numbers(_DISTORTION, *counts) if entries.has(*_DISTORTION) else np.zeros(4)
+    if given[12:].any():
         raise entries.error(
-            "fisheye and tilted-sensor models are not supported. "
-            "Calibrate with OpenCV's standard or rational model."
+            "the tilted-sensor model is not supported. "
+            "Calibrate with OpenCV's standard, rational or fisheye model."
         )
-    if not given.any():
-        return IdealLens()
-    coefficients = np.zeros(12)
-    coefficients[: len(given)] = given[:12]
-    return BrownLens(intrinsics[:2, 2], intrinsics.diagonal()[:2], coefficients)
+    return Optics(size, matrix.diagonal()[:2], matrix[:2, 2], given[:12], is_fisheye)
 
 
 def _matrix(entries: Entries, size: Size, metres_per_unit: float) -> Camera:
@@ -173,8 +189,8 @@ def _check_principal_point(entries: Entries, size: Size) -> None:
     if (scale > 1.2).all() or (scale < 0.8).all():
         raise entries.error(
             f"its principal point ({centre[0]:.0f}, {centre[1]:.0f}) is far from the middle of the "
-            f"{size[0]}x{size[1]} frames. State the resolution that it was made at with "
-            "`size: [width, height]` beside `file:`."
+            f"{size[0]}x{size[1]} frames, as at the wrong resolution. State the one that it was "
+            "made at with `size: [width, height]` beside `file:`."
         )
 
 
@@ -184,16 +200,5 @@ def _check_placement(entries: Entries, camera: Camera) -> None:
             "is a homography, which holds for flat ground only. "
             "Give a full calibration, or remove `terrain:`."
         )
-    height = camera.height
-    if height < 0:
-        raise entries.error(
-            f"puts the camera {-height:.3g} m below the ground. "
-            "The pose must map the world to the camera, and z must point up."
-        )
-    if not LOWEST_CAMERA <= height <= HIGHEST_CAMERA:
-        raise entries.error(
-            f"puts the camera {height:.4g} m above the ground. "
-            "Set `units:` beside `file:` to mm, cm, m or the metres per unit."
-        )
-    if np.isnan(camera.to_ground(pixel_grid(camera.size, 5, 5))).all():
-        raise entries.error("the camera sees no ground. Check the pose, and that z points up.")
+    if problem := misplacement(camera):
+        raise entries.error(problem)

@@ -9,6 +9,7 @@ import numpy as np
 from camtrack.arrays import Floats
 
 _NEWTON_STEPS = 20
+_WIDEST_ANGLE = np.radians(86)
 
 
 class Lens(Protocol):
@@ -98,3 +99,34 @@ class BrownLens:
         bent_x = x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x) + r2 * (s1 + s2 * r2)
         bent_y = y * radial + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y + r2 * (s3 + s4 * r2)
         return np.stack([bent_x * beyond, bent_y * beyond], -1)
+
+
+@dataclass(frozen=True)
+class FisheyeLens:
+    """OpenCV's fisheye model: r = t (1 + k1 t^2 + ... + k4 t^8), at the angle t from the axis."""
+
+    centre: Floats
+    focal: Floats
+    coefficients: Floats
+
+    def distort(self, ideal: Floats) -> Floats:
+        offset = (ideal - self.centre) / self.focal
+        tangent = np.maximum(np.hypot(offset[..., :1], offset[..., 1:]), 1e-9)
+        return (
+            self.centre
+            + self.focal * offset * np.interp(np.arctan(tangent), *self._curve) / tangent
+        )
+
+    def undistort(self, pixels: Floats) -> Floats:
+        """Pixels beyond the widest angle get that angle."""
+        offset = (pixels - self.centre) / self.focal
+        radius = np.maximum(np.hypot(offset[..., :1], offset[..., 1:]), 1e-9)
+        angle = np.minimum(np.interp(radius, *self._curve[::-1]), _WIDEST_ANGLE)
+        return self.centre + self.focal * offset * np.tan(angle) / radius
+
+    @cached_property
+    def _curve(self) -> tuple[Floats, Floats]:
+        """Angles and their radii. It is kept rising, lest far points fold back into the picture."""
+        angles = np.linspace(0, np.pi / 2, 2001)
+        radii = angles * np.polyval([*self.coefficients[::-1], 1], angles**2)
+        return angles, np.append(0, np.maximum(np.diff(radii), 0.05 * angles[1]).cumsum())

@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from camtrack.errors import InputError
+from camtrack.outputs.box_files import mot_detections, mot_tracks
 from camtrack.outputs.csv_files import EventsWriter, TracksWriter
 from camtrack.outputs.history.reader import History
 from camtrack.outputs.json_forms import write_geojson
@@ -74,4 +75,6 @@ EXPORTERS: dict[str, Exporter] = {
     "geojson": geojson,
     "events": events_csv,
     "overlay": overlay,
+    "mot": mot_tracks,
+    "detections": mot_detections,
 }

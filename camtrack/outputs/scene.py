@@ -34,6 +34,8 @@ class Scene:
     zones: Mapping[str, Floats] = field(default_factory=dict)
     lines: Mapping[str, Floats] = field(default_factory=dict)
     footage: Mapping[str, FootageFile] = field(default_factory=dict)
+    rates: Mapping[str, float] = field(default_factory=dict)
+    """Of the cameras that have recorded boxes and no footage."""
     fixed_bounds: Floats | None = None
 
     def bounds(self, also: Sequence[Floats] = ()) -> Floats:

@@ -16,12 +16,22 @@ from camtrack.geometry.camera import Camera
 from camtrack.geometry.terrain import Terrain, read_heights
 from camtrack.geometry.views import ground_view
 from camtrack.runtime.settings import SettingsFile
-from camtrack.runtime.site import Site, TerrainSection
+from camtrack.runtime.site import CalibrationSection, Site, TerrainSection
+from camtrack.runtime.site_file import calibration_of
 from camtrack.video.addresses import Address
 from camtrack.video.footage import open_footage
 from camtrack.video.frames import Footage
 
 _USUAL_SIZES = ((1280, 720), (1920, 1080), (640, 480), (2560, 1440), (3840, 2160), (360, 288))
+
+
+@dataclass(frozen=True)
+class Input:
+    size: Size | None
+    """None for a stream, which has not been asked yet."""
+    footage: Footage | None
+    recorded: RecordedBoxes | None
+    address: Address | None
 
 
 @dataclass(frozen=True)
@@ -63,7 +73,7 @@ def open_terrain(file: SettingsFile, section: TerrainSection | None) -> Terrain 
 def calibrated_for(site: Site, camera: SiteCamera, size: Size) -> SiteCamera:
     """A stream's camera, once its first frame has told its size."""
     stated = site.cameras[camera.name].size
-    model = _model(site, camera.name, stated or size, camera.model.terrain)
+    model = camera_model(site, camera.name, stated or size, camera.model.terrain)
     return replace(camera, model=model.resized(size))
 
 
@@ -75,11 +85,11 @@ def _blaming(site: Site, name: str, key: str) -> Iterator[None]:
         raise site.error(("cameras", name, key), error) from None
 
 
-def _open(site: Site, name: str, terrain: Terrain | None) -> SiteCamera:
+def open_input(site: Site, name: str) -> Input:
     section = site.cameras[name]
-    source, offset = section.source, section.time_offset
+    source = section.source
     if isinstance(source, Address):
-        return SiteCamera(name, _provisional_model(site, name, terrain), None, None, source, offset)
+        return Input(None, None, None, source)
     with _blaming(site, name, "source"):
         footage = open_footage(source, section.fps) if isinstance(source, Path) else None
     size = footage.size if footage else section.size
@@ -87,28 +97,44 @@ def _open(site: Site, name: str, terrain: Terrain | None) -> SiteCamera:
     with _blaming(site, name, "size"):
         if section.size not in (None, size):
             raise InputError(f"the footage is {size[0]}x{size[1]}. Correct or remove `size:`.")
-    model = _model(site, name, size, terrain)
     with _blaming(site, name, "detections"):
         recorded = None
         if section.detections:
             if not section.fps:
                 raise InputError("recorded boxes need `fps:`, the rate that their frames count at.")
             recorded = RecordedBoxes(section.detections, section.fps, size)
-    return SiteCamera(name, model, footage, recorded, None, offset)
+    return Input(size, footage, recorded, None)
 
 
-def _model(site: Site, name: str, size: Size, terrain: Terrain | None) -> Camera:
-    calibration = site.cameras[name].calibration
+def _open(site: Site, name: str, terrain: Terrain | None) -> SiteCamera:
+    opened = open_input(site, name)
+    if opened.size:
+        model = camera_model(site, name, opened.size, terrain)
+    else:
+        model = _provisional_model(site, name, terrain)
+    offset = site.cameras[name].time_offset
+    return SiteCamera(name, model, opened.footage, opened.recorded, opened.address, offset)
+
+
+def camera_model(site: Site, name: str, size: Size, terrain: Terrain | None) -> Camera:
+    section = calibration_of(site, name)
     with _blaming(site, name, "calibration"):
-        return load_camera(
-            calibration.file,
-            size,
-            pose=calibration.pose,
-            metres_per_unit=calibration.units,
-            camera=calibration.camera,
-            calibrated_size=calibration.size,
-            terrain=terrain,
-        )
+        return model_of(section, size, terrain, checked=True)
+
+
+def model_of(
+    section: CalibrationSection, size: Size, terrain: Terrain | None, *, checked: bool
+) -> Camera:
+    return load_camera(
+        section.file,
+        size,
+        pose=section.pose,
+        metres_per_unit=section.units,
+        camera=section.camera,
+        calibrated_size=section.size,
+        terrain=terrain,
+        checked=checked,
+    )
 
 
 def _provisional_model(site: Site, name: str, terrain: Terrain | None) -> Camera:
@@ -117,7 +143,7 @@ def _provisional_model(site: Site, name: str, terrain: Terrain | None) -> Camera
     errors = []
     for size in [stated] if stated else _USUAL_SIZES:
         try:
-            return _model(site, name, size, terrain)
+            return camera_model(site, name, size, terrain)
         except InputError as error:
             errors.append(error)
     raise errors[0]

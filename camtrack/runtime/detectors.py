@@ -14,19 +14,21 @@ from camtrack.runtime.site import Site
 from camtrack.video.frames import Frame
 
 
+def site_yolo(site: Site, cameras: int) -> Detector | None:
+    """The one model for this many cameras, if the site uses any."""
+    settings = site.detector
+    if not cameras or settings.kind != "yolo":
+        return None
+    try:
+        weights = find_weights(settings.weights)
+        return yolo_detector(weights, cameras, settings.confidence, settings.size, settings.device)
+    except InputError as error:
+        raise site.error(("detector", "weights"), error) from None
+
+
 class Detectors:
     def __init__(self, site: Site, cameras: Sequence[SiteCamera]) -> None:
-        settings = site.detector
-        watched = sum(camera.recorded is None for camera in cameras)
-        self._yolo: Detector | None = None
-        if watched and settings.kind == "yolo":
-            try:
-                weights = find_weights(settings.weights)
-                self._yolo = yolo_detector(
-                    weights, watched, settings.confidence, settings.size, settings.device
-                )
-            except InputError as error:
-                raise site.error(("detector", "weights"), error) from None
+        self._yolo = site_yolo(site, sum(camera.recorded is None for camera in cameras))
 
     def for_camera(self, camera: SiteCamera) -> Detector:
         if camera.recorded:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from camtrack.runtime.cameras import open_cameras
 from camtrack.runtime.clock import Observation, instants
 from camtrack.runtime.detectors import Detectors
+from camtrack.runtime.doubts import doubts
 from camtrack.runtime.health import CameraHealth
 from camtrack.runtime.site import Site
 from camtrack.runtime.site_tracker import SiteTracker
@@ -42,6 +43,10 @@ class Pipeline(ABC):
         self.stopwatch = Stopwatch()
         self.cameras = open_cameras(site)
         self.tracker = SiteTracker(site, self.cameras, self.stopwatch)
+        known = [camera for camera in self.cameras if not camera.address]  # a stream's size is not
+        recorded = {camera.name: camera.recorded for camera in known if camera.recorded}
+        for doubt in doubts(site, {camera.name: camera.model for camera in known}, recorded):
+            _log.warning(f"{doubt} `camtrack check` tells more.")
         self.detectors = Detectors(site, self.cameras)
         self.health = {camera.name: CameraHealth(camera.name) for camera in self.cameras}
         self.zero = 0.0

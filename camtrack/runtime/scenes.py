@@ -3,16 +3,20 @@
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from camtrack.arrays import Image
 from camtrack.errors import InputError
+from camtrack.geometry.camera import Camera
 from camtrack.outputs.floor import Floor, Plan, StitchedFloor, empty_scene, shrunk
 from camtrack.outputs.history.stored_scene import StoredScene
 from camtrack.outputs.scene import FootageFile, Scene
 from camtrack.runtime.pipeline import Instant, Pipeline
+from camtrack.runtime.site import Site
 from camtrack.video.pictures import read_picture
 
 _SAMPLES = 15
@@ -25,7 +29,7 @@ class Scenery:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._plan = _plan(pipeline)
+        self._plan = open_plan(pipeline.site)
         self._backgrounds = {
             camera.name: empty_scene(camera.footage.samples(_SAMPLES))
             for camera in pipeline.cameras
@@ -77,23 +81,28 @@ class Scenery:
         floor: Floor = self._plan or StitchedFloor(
             [(model, backgrounds[name]) for name, model in cameras.items() if name in backgrounds]
         )
-        return Scene(
-            site.name or "",
-            cameras,
-            pipeline.tracker.area.shape if site.area else None,
-            floor,
-            zones={name: np.array(zone.outline) for name, zone in site.zones.items()},
-            lines={name: np.array(ends) for name, ends in site.lines.items()},
-            footage={
-                name: FootageFile(camera.source.absolute(), camera.fps, camera.time_offset)
-                for name, camera in site.cameras.items()
-                if isinstance(camera.source, Path) and not pipeline.is_live
-            },
-        )
+        scene = site_scene(site, cameras, floor)
+        footage = {
+            name: FootageFile(camera.source.absolute(), camera.fps, camera.time_offset)
+            for name, camera in site.cameras.items()
+            if isinstance(camera.source, Path) and not pipeline.is_live
+        }
+        rates = {n: c.fps for n, c in site.cameras.items() if c.fps and not c.source}
+        return replace(scene, footage=footage, rates=rates)
 
 
-def _plan(pipeline: Pipeline) -> Plan | None:
-    site = pipeline.site
+def site_scene(site: Site, cameras: Mapping[str, Camera], floor: Floor) -> Scene:
+    return Scene(
+        site.name or "",
+        cameras,
+        shapely.Polygon(site.area) if site.area else None,
+        floor,
+        zones={name: np.array(zone.outline) for name, zone in site.zones.items()},
+        lines={name: np.array(ends) for name, ends in site.lines.items()},
+    )
+
+
+def open_plan(site: Site) -> Plan | None:
     if site.map is None:
         return None
     try:

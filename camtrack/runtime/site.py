@@ -38,7 +38,8 @@ class CameraSection(Section):
     detections: SitePath | None = None
     fps: float | None = Field(default=None, ge=0.01, le=1000)
     size: tuple[Side, Side] | None = None
-    calibration: CalibrationSection
+    calibration: CalibrationSection | None = None
+    intrinsics: SitePath | None = None
     time_offset: float = Field(default=0.0, ge=-1e10, le=1e10)
     tracker: Annotated[CameraTracker, AnyCase] | None = None
     neighbours: list[str] | None = None

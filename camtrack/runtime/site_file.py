@@ -8,12 +8,17 @@ from camtrack.files.text import read_text
 from camtrack.files.yaml_text import parse_yaml
 from camtrack.runtime.settings import Places
 from camtrack.runtime.settings_file import override, suggestion, validated
-from camtrack.runtime.site import Site
+from camtrack.runtime.site import CalibrationSection, Site
 
 
-def load_site(path: Path, overrides: Sequence[str] = ()) -> Site:
+def load_site(path: Path, overrides: Sequence[str] = (), *, calibrated: bool = True) -> Site:
     """Each override is `key.subkey=value`, with the value in YAML."""
-    document = parse_yaml(read_text(path), str(path))
+    return parse_site(read_text(path), path, overrides, calibrated=calibrated)
+
+
+def parse_site(text: str, path: Path, overrides: Sequence[str] = (), *, calibrated: bool) -> Site:
+    """Unless `calibrated`, cameras may lack a calibration."""
+    document = parse_yaml(text, str(path))
     if not isinstance(document.data, dict):
         raise InputError(f"{path}: is not a site file. It must have a `cameras:` section.")
     places = Places(path, document.lines, [override(document.data, text) for text in overrides])
@@ -21,7 +26,16 @@ def load_site(path: Path, overrides: Sequence[str] = ()) -> Site:
         document.data["name"] = path.absolute().parent.name[:200]
     site = validated(Site, document.data, places, path.parent)
     _check_neighbours(site)
+    for name in site.cameras if calibrated else ():
+        calibration_of(site, name)
     return site
+
+
+def calibration_of(site: Site, name: str) -> CalibrationSection:
+    if (section := site.cameras[name].calibration) is None:
+        problem = "is missing. Add it, or make one with `camtrack calibrate`."
+        raise site.error(("cameras", name, "calibration"), problem)
+    return section
 
 
 def _check_neighbours(site: Site) -> None:

@@ -3,11 +3,13 @@
 import os
 import re
 import socket
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from camtrack.errors import InputError
 from camtrack.runtime.board import Board
@@ -44,10 +46,18 @@ class Server:
             ) from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
 
+    @property
+    def has_a_screen(self) -> bool:
+        """Without one, opening the page would start a text browser in the terminal."""
+        return sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
+
+    def showing(self, board: Board) -> AbstractContextManager[None]:
+        return self.serving(build_app(board))
+
     @contextmanager
-    def showing(self, board: Board) -> Iterator[None]:
+    def serving(self, app: ASGIApp) -> Iterator[None]:
         config = uvicorn.Config(
-            Guard(build_app(board), self._token),
+            Guard(app, self._token),
             lifespan="off",
             log_level="critical",  # its logs quote URLs, which may hold the token
             access_log=False,

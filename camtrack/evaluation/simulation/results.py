@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from camtrack.errors import InputError
+from camtrack.evaluation.positions import positions_csv
 from camtrack.evaluation.simulation.monte_carlo import Outcome
 from camtrack.evaluation.simulation.plots import PLOTS, draw_plots
 from camtrack.evaluation.simulation.scenario import Scenario
@@ -84,13 +85,11 @@ def write_results(outcomes: Sequence[Outcome], folder: Path, wall_s: float) -> d
 
 def _write_truth(outcome: Outcome, path: Path) -> None:
     assert outcome.first.truth is not None
-    lines = ["time,id,x,y"]
-    for time, states in zip(outcome.world.times, outcome.first.truth, strict=True):
-        present = [(id_, x, y) for id_, (x, y, _, _) in enumerate(states, 1) if not np.isnan(x)]
-        lines += [f"{time:.3f},{id_},{x:.3f},{y:.3f}" for id_, x, y in present] or [
-            f"{time:.3f},,,"
-        ]
-    path.write_text("\n".join(lines) + "\n")
+    positions = {
+        time: {str(id_): (x, y) for id_, (x, y, _, _) in enumerate(states, 1) if not np.isnan(x)}
+        for time, states in zip(outcome.world.times.tolist(), outcome.first.truth, strict=True)
+    }
+    path.write_text(positions_csv(positions))
 
 
 def _rounded(value: float) -> float:

@@ -13,13 +13,18 @@ import numpy as np
 import shapely
 
 from camtrack.geometry.camera import Camera
-from camtrack.geometry.lens import BrownLens, IdealLens, Lens, TsaiLens
+from camtrack.geometry.lens import BrownLens, FisheyeLens, IdealLens, Lens, TsaiLens
 from camtrack.geometry.terrain import Terrain
 from camtrack.outputs.floor import Plan, Viewport
 from camtrack.outputs.scene import FootageFile, Scene
 from camtrack.video.pictures import jpeg
 
-_LENSES: dict[str, type] = {"ideal": IdealLens, "tsai": TsaiLens, "brown": BrownLens}
+_LENSES: dict[str, type] = {
+    "ideal": IdealLens,
+    "tsai": TsaiLens,
+    "brown": BrownLens,
+    "fisheye": FisheyeLens,
+}
 _FLOOR_SIDE = 900
 
 
@@ -42,6 +47,7 @@ class StoredScene:
             "zones": scene.zones,
             "lines": scene.lines,
             "floor": {"metres_per_pixel": 1 / scale, "origin": bounds[0]},
+            "rates": scene.rates,
             "cameras": {name: _describe(camera) for name, camera in scene.cameras.items()},
             "footage": {n: asdict(f) | {"path": str(f.path)} for n, f in scene.footage.items()},
         }
@@ -71,6 +77,7 @@ class StoredScene:
                 name: FootageFile(Path(f["path"]), f["fps"], f["time_offset"])
                 for name, f in data["footage"].items()
             },
+            rates=data.get("rates", {}),
             fixed_bounds=plan.corners,
         )
 

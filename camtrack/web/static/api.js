@@ -15,16 +15,23 @@ function address(path, query) {
   return url;
 }
 
-async function request(path, query) {
+async function request(path, query, body) {
   if (!/^[!-~]*$/.test(token() ?? "")) throw new Unauthorized();
   const headers = token() ? { Authorization: `Bearer ${token()}` } : {};
-  const response = await fetch(address(path, query), { headers });
+  const sent = body && { method: "POST", body: JSON.stringify(body) };
+  if (body) headers["Content-Type"] = "application/json";
+  const response = await fetch(address(path, query), { headers, ...sent });
   if (response.status === 401) throw new Unauthorized();
-  if (!response.ok) throw new Error(`${path}: ${response.status}`);
+  if (!response.ok) {
+    const { detail } = await response.json().catch(() => ({}));
+    throw new Error(detail ?? `${path}: ${response.status}`);
+  }
   return response;
 }
 
 export const get = async (path, query = {}) => (await request(path, query)).json();
+
+export const post = async (path, body) => (await request(path, {}, body)).json();
 
 export const pictureUrl = async (path) => URL.createObjectURL(await (await request(path, {})).blob());
 

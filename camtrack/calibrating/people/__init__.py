@@ -1,0 +1,1 @@
+"""Calibration from the people who walk through the views that cameras share."""

@@ -1,0 +1,93 @@
+"""The pictures of a check: each view under its floor grid, and how many cameras see each place."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+import shapely
+
+from camtrack.arrays import Floats, Image
+from camtrack.geometry.camera import Camera
+from camtrack.geometry.guides import floor_grid, standing_figure
+from camtrack.geometry.views import ground_view
+from camtrack.outputs import drawing
+from camtrack.outputs.drawing import BACKDROP, PANEL, WHITE, Colour
+from camtrack.outputs.floor import Floor, Viewport
+from camtrack.outputs.scene import Scene
+from camtrack.outputs.site_map import SiteMap, fitting_size
+
+_WIDTH = 1280
+_GRID: Colour = (140, 235, 90)
+_AXES: dict[str, Colour] = {"x": (90, 90, 255), "y": (255, 190, 60)}
+_FIGURE: Colour = (70, 220, 255)
+_COVERAGE: dict[str, Colour] = {
+    "no camera": (60, 60, 230),
+    "1": (60, 190, 245),
+    "2": (150, 210, 80),
+    "3 or more": (230, 160, 70),
+}
+
+
+def view_picture(camera: Camera, picture: Image | None, boxes: Floats, caption: str) -> Image:
+    scale = _WIDTH / max(camera.size)
+    size = (round(camera.size[0] * scale), round(camera.size[1] * scale))
+    image = drawing.blank(*size, PANEL) if picture is None else cv2.resize(picture, size)
+    camera = camera.resized(size)
+    for box in scale * boxes[:, :4]:
+        drawing.line(image, box[[[0, 1], [2, 1], [2, 3], [0, 3]]], WHITE, closed=True)
+    grid = floor_grid(camera)
+    for axis, line in grid.lines:
+        drawing.line(image, line, _AXES.get(axis, _GRID), 3 if axis else 1)
+    for label, at in grid.labels:
+        drawing.text(image, label, at, 13, _GRID, anchor=(0.5, 0.5), fill=BACKDROP)
+    for line in standing_figure(camera, camera.to_ground(np.multiply(size, [0.5, 0.8]))):
+        drawing.line(image, line, _FIGURE, 2)
+    legend = f"{caption[:60]}: grid of {grid.step:g} m, x axis red, y axis blue, figure 1.75 m"
+    drawing.text(image, legend, (0, 0), 18, fill=BACKDROP)
+    return image
+
+
+@dataclass(frozen=True)
+class _Coverage:
+    floor: Floor
+    scene: Scene
+
+    def picture(self, viewport: Viewport) -> Image:
+        counts = np.zeros(viewport.size[::-1], np.uint8)
+        window = shapely.box(*(self.scene.bounds() + np.array([[-50], [50]])).ravel())
+        for camera in self.scene.cameras.values():
+            counts = np.minimum(counts + _mask(viewport, ground_view(camera) & window), 3)
+        tinted = counts > 0
+        if self.scene.area is not None:
+            tinted |= _mask(viewport, self.scene.area) > 0
+        tint = np.array(list(_COVERAGE.values()))[counts]
+        floor = self.floor.picture(viewport)
+        return np.where(tinted[..., None], 0.3 * floor + 0.7 * tint, floor).astype(np.uint8)
+
+
+def _mask(viewport: Viewport, shape: shapely.Polygon) -> Image:
+    mask = np.zeros(viewport.size[::-1], np.uint8)
+    if not shape.is_empty:
+        cv2.fillPoly(mask, [viewport.to_pixels(shapely.get_coordinates(shape)).astype(np.int32)], 1)
+    return mask
+
+
+def coverage_picture(scene: Scene) -> Image:
+    bounds = scene.bounds()
+    tinted = Scene(
+        scene.name,
+        scene.cameras,
+        scene.area,
+        _Coverage(scene.floor, scene),
+        scene.zones,
+        scene.lines,
+    )
+    image = SiteMap(tinted, bounds, fitting_size(bounds, _WIDTH)).with_paths([])
+    legend = drawing.blank(image.shape[1], 36)
+    drawing.text(legend, "seen by", (6, 18), 15, anchor=(0, 0.5))
+    left = 84
+    for label, colour in _COVERAGE.items():
+        drawing.disc(legend, np.array([left, 18]), 7, colour)
+        drawing.text(legend, label, (left + 9, 18), 15, anchor=(0, 0.5))
+        left += 42 + 8 * len(label)
+    return np.vstack([legend, image])

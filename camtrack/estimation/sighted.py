@@ -1,0 +1,215 @@
+"""Whole boxes of people over a while, and how well two cameras' agree. For judging calibrations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from camtrack.arrays import Flags, Floats, Ints, Size, sums
+from camtrack.estimation.box_sensor import BIRTH_SCORE, BOTTOM_NOISE, COLUMN_NOISE, CUT_MARGIN
+from camtrack.estimation.kalman import inverse, mahalanobis_squared
+from camtrack.geometry.body import FOOT_RADIUS, PERSON_HEIGHT, silhouettes
+from camtrack.geometry.camera import Camera, at_height
+
+SAME_TIME = 0.13
+SLACK = 0.15
+"""Metres by which two good calibrations may differ."""
+LONGEST_LAG = 20.0
+OTHER_TIMES = (0.31, 0.62)
+"""Shares of the footage by which times are turned round, to see what chance gives."""
+LEAST_AGREEMENT = 0.3
+_FEWEST_CONFIRMED = 15
+_LEAST_SHARED = 0.2
+_VAGUEST = 1.5
+"""Metres. A place that is less sure than this would agree with anything."""
+_LAG_STEP = 0.02
+_MOST_PAIRS = 400_000
+
+
+@dataclass(frozen=True)
+class Sighted:
+    """Sure boxes in which the feet are in the picture, in order of time."""
+
+    times: Floats
+    boxes: Floats
+    has_top: Flags
+    period: float
+    """Seconds between the frames that were looked at."""
+
+    @staticmethod
+    def of(frames: Sequence[tuple[float, Floats]], size: Size) -> "Sighted":
+        moments = [time for time, _ in frames]
+        times = np.repeat(moments, [len(boxes) for _, boxes in frames])
+        boxes = np.concatenate([np.empty((0, 5)), *(boxes for _, boxes in frames)])
+        margin = CUT_MARGIN * size[1]
+        whole = (boxes[:, 0] > margin) & (boxes[:, 2:4] < np.subtract(size, margin)).all(1)
+        kept = whole & (boxes[:, 4] >= BIRTH_SCORE) & (boxes[:, 3] - boxes[:, 1] > 4)
+        period = float(np.median(np.diff(moments))) if len(moments) > 1 else 1.0
+        return Sighted(times[kept], boxes[kept, :4], boxes[kept, 1] > margin, period)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: Flags | Ints) -> "Sighted":
+        return Sighted(self.times[rows], self.boxes[rows], self.has_top[rows], self.period)
+
+    def delayed(self, seconds: float) -> "Sighted":
+        return Sighted(self.times + seconds, self.boxes, self.has_top, self.period)
+
+    def at_most(self, count: int) -> "Sighted":
+        return self[spread_rows(len(self), count)]
+
+    @property
+    def measured(self) -> Floats:
+        """Each box's centre column, bottom and top."""
+        return np.column_stack([self.boxes[:, [0, 2]].mean(1), self.boxes[:, [3, 1]]])
+
+
+@dataclass(frozen=True)
+class Located:
+    """Those boxes on the ground, by one calibration."""
+
+    rows: Ints
+    """Which of the boxes they are."""
+    times: Floats
+    places: Floats
+    covariances: Floats
+    distances: Floats
+    """From the camera."""
+    heights: Floats
+    """How tall each person would be; NaN where the top is cut off."""
+    period: float
+
+    @staticmethod
+    def of(sighted: Sighted, camera: Camera) -> "Located":
+        toes = camera.to_ground(sighted.measured[:, :2])
+        rows = np.flatnonzero(~np.isnan(toes[:, 0]))
+        away = toes[rows] - camera.position[:2]
+        away /= np.maximum(np.linalg.norm(away, axis=1, keepdims=True), FOOT_RADIUS)
+        places, measured = toes[rows] + FOOT_RADIUS * away, sighted.measured[rows]
+        shapes = silhouettes(camera, places)
+        tall = measured[:, 1] - measured[:, 2]
+        with np.errstate(all="ignore"):  # a wrong calibration may give anything
+            back = inverse(shapes.slopes[:, :2])
+            # Of people who lean in the picture, the box's centre is not above the feet.
+            places = places + back[..., 0] * (measured[:, 0] - shapes.column)[:, None]
+            noise = tall[:, None, None] * np.array([COLUMN_NOISE, BOTTOM_NOISE])
+            covariances = back * noise**2 @ back.mT
+            heights = PERSON_HEIGHT * tall / (shapes.boxes[:, 3] - shapes.boxes[:, 1])
+        heights = np.where(sighted.has_top[rows], heights, np.nan)
+        good = shapes.in_front & np.isfinite(covariances).all((1, 2))
+        distances = np.linalg.norm(places - camera.position[:2], axis=1)
+        times, period = sighted.times[rows], sighted.period
+        return Located(rows, times, places, covariances, distances, heights, period)[good]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, chosen: Flags | Ints) -> "Located":
+        arrays = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "period"}
+        return replace(self, **{name: array[chosen] for name, array in arrays.items()})
+
+    def delayed(self, seconds: float) -> "Located":
+        return replace(self, times=self.times + seconds)
+
+    def usual_height(self, fewest: int = 1) -> float | None:
+        """The median of the nearest quarter of the people. Far off, the ground is seldom level."""
+        whole = np.flatnonzero(self.heights > 0)
+        if len(whole) < fewest:
+            return None
+        nearest = whole[self.distances[whole].argsort()]
+        return float(np.median(self.heights[nearest[: max(len(whole) // 4, 15)]]))
+
+    @cached_property
+    def sharp(self) -> "Located":
+        return self[np.trace(self.covariances, axis1=1, axis2=2) < _VAGUEST**2]
+
+
+def spread_rows(total: int, count: int) -> Ints:
+    return np.unique(np.linspace(0, total - 1, min(total, count)).astype(int))
+
+
+def pairs_within(first: Floats, second: Floats, seconds: float) -> tuple[Ints, Ints]:
+    """The rows of all pairs of times that are this close. `second` must be in order."""
+    starts = second.searchsorted(first - seconds)
+    counts = second.searchsorted(first + seconds) - starts
+    ours = np.repeat(np.arange(len(first)), counts)
+    return ours, np.arange(counts.sum()) + np.repeat(starts - counts.cumsum() + counts, counts)
+
+
+def same_time(period: float) -> float:
+    """How far from a time the nearest frame of a camera with this period may be."""
+    return max(SAME_TIME, period / 2 + 1e-3)
+
+
+def closeness(first: Located, second: Located, ours: Ints, theirs: Ints) -> Floats:
+    """For each pair, from 1 at one place to 0 where they cannot be one person."""
+    spreads = first.covariances[ours] + second.covariances[theirs] + SLACK**2 * np.eye(2)
+    distances = mahalanobis_squared(first.places[ours] - second.places[theirs], spreads)
+    return np.exp(-np.minimum(distances, 50) / 2)
+
+
+def confirmed(first: Located, others: Sequence[Located]) -> float:
+    """How many of the first's places another camera confirms, beyond what chance would give."""
+    return sum(np.subtract(*_matches(first, other)) for other in others)
+
+
+def agreement(first: Located, second: Located, in_both: int) -> float:
+    """The share of the `in_both` boxes that the second confirms, of those that chance does not."""
+    matched, chance = _matches(first, second)
+    if matched - chance < _FEWEST_CONFIRMED:
+        return 0.0
+    possible = max(in_both, matched, _LEAST_SHARED * len(first.sharp))
+    return (matched - chance) / max(possible - chance, possible / 3)
+
+
+def _matches(first: Located, second: Located) -> tuple[float, float]:
+    """Chance is measured by pairing each place with the other camera's people of other times."""
+    first, second, counts = first.sharp, second.sharp, []
+    if not len(first):
+        return 0.0, 0.0
+    start, span = first.times.min(), np.ptp(first.times) + 1e-6
+    for turn in (0, *OTHER_TIMES):
+        times = start + (first.times - start + turn * span) % span
+        ours, theirs = pairs_within(times, second.times, same_time(second.period))
+        near = np.abs(first.places[ours, 0] - second.places[theirs, 0]) < 3 * _VAGUEST
+        ours, theirs = ours[near], theirs[near]
+        best = np.zeros(len(first))
+        np.maximum.at(best, ours, closeness(first, second, ours, theirs))
+        counts.append(float(best.sum()))
+    return counts[0], float(np.mean(counts[1:]))
+
+
+def seen_by(located: Located, camera: Camera) -> int:
+    """How many of the places are in the camera's picture."""
+    pixels, depth = camera.project(at_height(located.sharp.places))
+    return int((((pixels > 0) & (pixels < camera.size)).all(1) & (depth > 0)).sum())
+
+
+def lag_between(first: Located, second: Located) -> tuple[float, float]:
+    """The seconds to add to the first's times to match the second's, and how clear that is.
+
+    The clearness is the share of the agreement at that lag that is missing at a lag of zero.
+    """
+    first, second = first.sharp, second.sharp
+    ours, theirs = pairs_within(first.times, second.times, LONGEST_LAG)
+    if len(ours) > _MOST_PAIRS:
+        first = first[spread_rows(len(first), len(first) * _MOST_PAIRS // len(ours))]
+        ours, theirs = pairs_within(first.times, second.times, LONGEST_LAG)
+    middle = round(LONGEST_LAG / _LAG_STEP)
+    bins = middle + np.rint((second.times[theirs] - first.times[ours]) / _LAG_STEP).astype(int)
+    blur = 0.6 * min(first.period, second.period) / _LAG_STEP
+    near, pairs = (
+        gaussian_filter1d(sums(bins, weights, 2 * middle + 1), max(blur, 3))
+        for weights in (closeness(first, second, ours, theirs), np.ones(len(ours)))
+    )
+    # Lags at which the footage barely overlaps must not win by a few lucky pairs.
+    share = near / (pairs + 0.2 * pairs.max() + 1e-9)
+    best, chance = int(share.argmax()), np.median(share)
+    evidence = (share[best] - chance) * pairs[best] * 2.5 * max(blur, 3)
+    if evidence < 10 or share[best] < 1.5 * chance:
+        return 0.0, np.nan
+    missing = (share[best] - share[middle]) / (share[best] - chance)
+    return (best - middle) * _LAG_STEP, float(missing)

@@ -1,0 +1,1 @@
+"""Public data sets: fetching them, and writing their site and truth files."""

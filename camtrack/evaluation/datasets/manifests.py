@@ -1,0 +1,72 @@
+"""The manifests in `datasets/`: addresses, terms and the facts that the files do not state."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel
+
+from camtrack.errors import InputError
+from camtrack.runtime.settings_file import suggestion
+
+_IN_A_WHEEL = Path(__file__).with_name("shipped")
+_IN_A_CHECKOUT = Path(__file__).parents[3] / "datasets"
+
+
+class Tsai(BaseModel):
+    files: str
+    archive: str | None = None
+    units: float
+
+
+class Homographies(BaseModel):
+    file: str
+    units: float | None = None
+    """None: not published, and estimated from the calibration."""
+    to_tsai: list[list[float]] | None = None
+
+
+class Sequence(BaseModel):
+    summary: str
+    videos: dict[str, int]
+    sizes: list[int] | None = None
+    tsai: Tsai | None = None
+    homographies: Homographies
+    area: tuple[tuple[float, float], tuple[float, float]] | None = None
+    """The corners of the truth's grid, in the calibration's units."""
+    truth: str | None = None
+
+
+class Manifest(BaseModel):
+    title: str
+    page: str
+    terms: str
+    citation: str
+    fps: float
+    video_address: str = ""
+    file_address: str = ""
+    sequences: dict[str, Sequence] = {}
+
+    @property
+    def notice(self) -> str:
+        return f"{self.title}, {self.page}\n{self.terms}\nCite: {self.citation}."
+
+
+@cache
+def manifest(name: str) -> Manifest:
+    folder = _IN_A_WHEEL if _IN_A_WHEEL.is_dir() else _IN_A_CHECKOUT
+    data: Any = yaml.safe_load((folder / f"{name}.yaml").read_text(encoding="utf-8"))
+    return Manifest.model_validate(data)
+
+
+def epfl_sequence(name: str) -> Sequence:
+    sequences = manifest("epfl").sequences
+    if name == "wildtrack":
+        raise InputError(
+            f"wildtrack: is one archive of 6.8 GB, at {manifest('wildtrack').page}. "
+            "Unpack it, and use `camtrack dataset import`."
+        )
+    if name not in sequences:
+        raise InputError(f"{name}: is no known data set. {suggestion(name, list(sequences))}")
+    return sequences[name]

@@ -1,0 +1,25 @@
+"""File names made from names that users chose."""
+
+import re
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+
+_LONGEST = 50
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """A safe stem for each name, different also where letter case does not count."""
+    stems: dict[str, str] = {}
+    for name in names:
+        plain = re.sub(r"[^\w-]+", "_", name)[:_LONGEST]
+        taken = {stem.lower() for stem in stems.values()}
+        options = (plain if number == 1 else f"{plain}-{number}" for number in count(1))
+        stems[name] = next(stem for stem in options if stem.lower() not in taken)
+    return stems
+
+
+def unused(path: Path) -> Path:
+    """The path itself, or else the first of NAME.2.EXT, NAME.3.EXT and so on that is free."""
+    options = (path if n == 1 else path.with_suffix(f".{n}{path.suffix}") for n in count(1))
+    return next(option for option in options if not option.exists() and not option.is_symlink())

@@ -1,0 +1,119 @@
+"""What shows from a camera's numbers alone to be wrong, and the ways in which poses go wrong."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy.linalg import rq
+
+from camtrack.arrays import Floats
+from camtrack.geometry.camera import Camera, at_height, pixel_grid
+
+LOWEST_CAMERA, HIGHEST_CAMERA = 0.1, 300.0
+INVERTED_POSE, FLIPPED_AXIS = "inverted pose", "flipped axis"
+_USUAL_HEIGHTS = (1.0, 30.0)
+_CENTRE = (0.37, 0.66)
+_MOST_ROLL = np.radians(30)
+
+
+def misplacement(camera: Camera) -> str | None:
+    """Why no camera can be where this one is, with the likely cause."""
+    height = camera.height
+    if LOWEST_CAMERA <= height <= HIGHEST_CAMERA and _sees_ground(camera):
+        return None
+    if height < 0:
+        problem = f"puts the camera {-height:.3g} m below the ground."
+    elif LOWEST_CAMERA <= height <= HIGHEST_CAMERA:
+        problem = "the camera sees no ground."
+    else:
+        problem = f"puts the camera {height:.4g} m above the ground."
+        if _sees_ground(camera):
+            return (
+                f"{problem} That is wrong units. "
+                "Set `units:` beside `file:` to mm, cm, m or the metres per unit."
+            )
+    causes = {cause for cause, _, other in other_readings(camera) if is_ordinary(other)}
+    names = {INVERTED_POSE: "an inverted pose", FLIPPED_AXIS: "a flipped axis"}
+    likely = " or ".join(names[cause] for cause in names if cause in (causes or names))
+    return (
+        f"{problem} That is likely {likely}: the pose must map the world to the camera, "
+        "and z must point up. `camtrack check` tells more."
+    )
+
+
+def is_ordinary(camera: Camera) -> bool:
+    """At a usual height, and the right way up."""
+    low, high = _USUAL_HEIGHTS
+    return low <= camera.height <= high and _sees_ground(camera) and not is_on_its_side(camera)
+
+
+def is_on_its_side(camera: Camera) -> bool:
+    """Whether people would lie or hang in the picture. From straight above, any way is up."""
+    spot = camera.to_ground(np.multiply(camera.size, [0.5, 0.8]))
+    if np.isnan(spot).any():
+        return True
+    if np.linalg.norm(spot - camera.position[:2]) < 0.6 * abs(camera.height):
+        return False
+    feet, knees = camera.project(np.array([at_height(spot), at_height(spot, 0.1)]))[0]
+    return bool(abs(np.arctan2(knees[0] - feet[0], feet[1] - knees[1])) > _MOST_ROLL)
+
+
+def is_off_centre(camera: Camera) -> bool:
+    """Real principal points wander, but not this far along both axes at once."""
+    if not camera.measured_vertical:
+        return False
+    *point, depth = intrinsics_and_pose(camera)[0][:, 2]
+    shares = np.divide(point, depth) * camera.scale / camera.size
+    return bool((shares < _CENTRE[0]).all() or (shares > _CENTRE[1]).all())
+
+
+def _sees_ground(camera: Camera) -> bool:
+    return not np.isnan(camera.to_ground(pixel_grid(camera.size, 5, 5))).all()
+
+
+def intrinsics_and_pose(camera: Camera) -> tuple[Floats, Floats]:
+    """K and [R | t], at the calibration's resolution."""
+    intrinsics, rotation = rq(camera.projection[:, :3])
+    signs = np.sign(np.diag(intrinsics))
+    intrinsics, rotation = intrinsics * signs, signs[:, None] * rotation
+    shift = np.linalg.solve(intrinsics, camera.projection[:, 3])
+    return intrinsics, np.column_stack([rotation, shift])
+
+
+def other_readings(camera: Camera) -> Iterator[tuple[str, str, Camera]]:
+    """Each mistake that its pose may have, what the file then holds, and the true camera."""
+    intrinsics, pose = intrinsics_and_pose(camera)
+    rotation, shift = pose[:, :3], pose[:, 3]
+
+    def posed(turn: Floats, by: Floats) -> Camera:
+        return replace(camera, projection=intrinsics @ np.column_stack([turn, by]))
+
+    # A bare matrix's sign was guessed, and under a mistake perhaps wrongly.
+    for sign in (1, -1) if camera.measured_vertical else (1,):
+        r, t = sign * rotation, sign * shift
+        if camera.measured_vertical and np.linalg.det(r) > 0:
+            for what, turn, by in (
+                ("its pose maps the camera to the world", r.T, -r.T @ t),
+                ("its translation is the camera's position", r, -r @ t),
+                ("its rotation is transposed", r.T, t),
+            ):
+                yield INVERTED_POSE, what, posed(turn, by)
+        for what, axes in _other_axes(camera.measured_vertical):
+            yield FLIPPED_AXIS, what, posed(r @ axes, t)
+        if camera.measured_vertical:
+            for what, flip in (
+                ("its camera axes have y up and z backwards", np.array([1, -1, -1])),
+                ("its picture rows count from the bottom", np.array([1, -1, 1])),
+                ("its picture is mirrored", np.array([-1, 1, 1])),
+            ):
+                yield FLIPPED_AXIS, what, posed(flip[:, None] * r, flip * t)
+
+
+def _other_axes(with_vertical: bool) -> Iterator[tuple[str, Floats]]:
+    orders = {"": [0, 1, 2], "x and y are swapped": [1, 0, 2], "y and z are swapped": [0, 2, 1]}
+    for (swap, order), signs in product(orders.items(), product((1, -1), repeat=3)):
+        negated = " and ".join(axis for axis, sign in zip("xyz", signs, strict=True) if sign < 0)
+        words = [part for part in (swap, negated and f"{negated} must be negated") if part]
+        if words and (with_vertical or (order[2] == 2 and signs[2] > 0)):
+            yield f"on the ground's axes, {', and '.join(words)}", (np.eye(3) * signs)[order]

@@ -1,0 +1,268 @@
+// The calibration page: clicks change the model, and the server answers with the fit.
+
+import { Unauthorized, get, post, setToken } from "../api.js";
+import { byId, html, set } from "../dom.js";
+import { showPoints, showShapes } from "./lists.js";
+import { Model, isWhole } from "./model.js";
+import { borrowedPlaces, paintFloor, paintPicture, path, toCentimetres } from "./painting.js";
+import { Pane } from "./pane.js";
+
+const HINTS = {
+  points: "Click a spot on the ground in the picture. Then click it on the floor, or type its metres. Shift-click to stand the figure elsewhere.",
+  area: "Click the corners of the area in which people are reported, on the floor or in the picture.",
+  zone: "Click the corners of a zone, on the floor or in the picture.",
+  line: "Click the two ends of a counting line, on the floor or in the picture.",
+  mask: "Click around a part of the picture in which detections are ignored.",
+};
+
+const state = { model: null, camera: null, tool: "points", draft: null, floor: null };
+const picture = new Pane(byId("picture"), 1, { click: clickPicture, moved: paint });
+const floor = new Pane(byId("floor"), -1, {
+  click: clickFloor,
+  moved: () => (paint(), refloor()),
+  hover: (place) => (byId("cursor").textContent = `x ${place[0].toFixed(2)}, y ${place[1].toFixed(2)}`),
+});
+window.panes = { picture, floor }; // for tests, which need to know where to click
+
+/** A job that never runs twice at once, and runs again if it was asked for meanwhile. */
+function latest(job) {
+  let running = false;
+  let wanted = false;
+  return async () => {
+    wanted = true;
+    if (running) return;
+    running = true;
+    while (wanted) {
+      wanted = false;
+      await job().catch((error) => say(error.message, "bad"));
+    }
+    running = false;
+  };
+}
+
+function say(words, tone = "") {
+  set(byId("message"), { "data-tone": tone }).textContent = words;
+}
+
+const ask = (camera, more = {}) =>
+  post("fit", { camera: camera.name, clicks: state.model.clicks(camera), figure: camera.figure, ...more });
+
+async function fit(camera) {
+  const { model, draft } = state;
+  const shapes = model.shapes.map((shape) => [shape.kind, path(shape)]);
+  if (draft && draft.kind !== "mask") shapes.push(["draft", draft.corners]);
+  try {
+    const answer = await ask(camera, { outlines: shapes.map(([, corners]) => corners) });
+    camera.fit = answer && { ...answer, shapes: shapes.map(([kind], index) => [kind, answer.outlines[index]]) };
+    camera.problem = null;
+  } catch (error) {
+    Object.assign(camera, { fit: null, problem: error.message });
+  }
+}
+
+const refit = latest(async () => {
+  await fit(state.camera);
+  show();
+  refloor();
+});
+
+const refloor = latest(async () => {
+  if (!state.model) return;
+  const fitted = state.model.cameras.filter((camera) => camera.fit);
+  const { bounds } = floor;
+  const cameras = Object.fromEntries(fitted.map((camera) => [camera.name, state.model.clicks(camera)]));
+  const { picture: url } = await post("floor", { bounds, cameras });
+  state.floor = url && { url, bounds };
+  paint();
+});
+
+function changed(change) {
+  change();
+  say("");
+  show();
+  refit();
+}
+
+function paint() {
+  const { camera } = state;
+  if (!camera) return;
+  const frame = camera.picture && { url: camera.picture, bounds: [[0, 0], camera.size] };
+  picture.draw(frame, (pen) => frame && paintPicture(pen, state, changed));
+  floor.draw(state.floor, (pen) => paintFloor(pen, state, floor.bounds, changed));
+}
+
+function show() {
+  const { model, camera, tool, draft } = state;
+  model.cameras.forEach((other, index) => {
+    const tone = other.problem ? "bad" : other.fit || other.calibrated ? "good" : "";
+    set(byId("cameras").children[index], { "aria-pressed": other === camera, "data-tone": tone });
+  });
+  for (const button of document.querySelectorAll("[data-tool]")) set(button, { "aria-pressed": button.dataset.tool === tool });
+  byId("hint").textContent = HINTS[tool];
+  byId("finish").hidden = !(draft?.corners.length >= 3);
+  byId("save").disabled = !model.hasEdits;
+  byId("fisheye").checked = camera.fisheye;
+  byId("lens").hidden = camera.lens;
+  byId("time").hidden = !camera.duration;
+  set(byId("verdict"), { "data-tone": camera.problem ? "bad" : "" }).textContent = verdict(camera);
+  showPoints(camera, changed);
+  showShapes(model, camera, changed);
+  paint();
+}
+
+function verdict({ problem, fit, points, picture }) {
+  if (problem) return problem[0].toUpperCase() + problem.slice(1);
+  if (!picture) return "Opening the source.";
+  const more = `${4 - points.filter(isWhole).length} more point(s) give a first calibration; 8 or more, spread out, a good one.`;
+  return fit ? `This is ${fit.description}, with a grid of ${fit.step} m. ${fit.verdict ?? ""}` : more;
+}
+
+/** The point that waits for this half, or else a new one. */
+function pointLacking(isLacking) {
+  const { points } = state.camera;
+  if (!points.some(isLacking)) points.push({ pixel: null, place: [NaN, NaN, 0] });
+  return points.findLast(isLacking);
+}
+
+async function clickPicture(pixel, event) {
+  const { camera, tool } = state;
+  if (!camera.picture || pixel.some((value, axis) => value < 0 || value > camera.size[axis])) return;
+  if (event.shiftKey) return changed(() => (camera.figure = pixel));
+  if (tool === "mask") return addCorner(pixel.map((value, axis) => +(value / camera.size[axis]).toFixed(4)));
+  if (tool === "points") {
+    const point = pointLacking(({ pixel }) => !pixel);
+    changed(() => (point.pixel = pixel.map((value) => +value.toFixed(2))));
+    if (!isWhole(point)) byId("points").children[camera.points.indexOf(point)].querySelector("input").focus();
+    return;
+  }
+  const place = (await ask(camera, { pixel }).catch(() => null))?.place;
+  if (place) addCorner(place.map(toCentimetres));
+  else say(camera.fit ? "That is not on the ground." : "Calibrate this camera first, or draw on the floor.", "warn");
+}
+
+function clickFloor(clicked) {
+  const { model, camera, tool } = state;
+  floor.hold();
+  if (tool === "mask") return say("A mask is drawn in the camera's picture.", "warn");
+  if (tool !== "points") return addCorner(clicked.map(toCentimetres));
+  const shared = borrowedPlaces(model, camera).find((place) => floor.isNear(place, clicked));
+  const point = pointLacking(({ place }) => !place.every(Number.isFinite));
+  document.activeElement.blur();
+  changed(() => (point.place = shared ? [...shared] : [...clicked.map(toCentimetres), 0]));
+}
+
+function addCorner(corner) {
+  state.draft ??= { kind: state.tool, corners: [] };
+  changed(() => state.draft.corners.push(corner));
+  if (state.tool === "line" && state.draft.corners.length === 2) finish();
+}
+
+function finish() {
+  const { model, camera, draft } = state;
+  state.draft = null;
+  changed(() => {
+    if (!draft || draft.corners.length < (draft.kind === "line" ? 2 : 3)) return;
+    if (draft.kind === "mask") return camera.masks.push(draft.corners);
+    if (draft.kind === "area") model.shapes = model.shapes.filter(({ kind }) => kind !== "area");
+    model.shapes.push({ ...draft, name: draft.kind === "area" ? "" : model.freeName(draft.kind) });
+  });
+}
+
+async function open(camera, time) {
+  try {
+    state.model.open(camera, await get("camera", { name: camera.name, time }));
+    await fit(camera);
+  } catch (error) {
+    camera.problem = error.message;
+  }
+}
+
+async function choose(camera) {
+  if (state.draft) finish();
+  state.camera = camera;
+  byId("time").value = camera.share ?? 0;
+  show();
+  await open(camera);
+  if (camera.size && camera === state.camera) picture.fit([[0, 0], camera.size]);
+  show();
+  refloor();
+}
+
+function fitFloor() {
+  const { model } = state;
+  const places = [
+    ...(model.site.plan ?? []),
+    ...model.shapes.flatMap(({ corners }) => corners),
+    ...model.cameras.flatMap(({ fit, points }) => [...(fit ? [fit.position] : []), ...points.filter(isWhole).map((p) => p.place)]),
+  ];
+  if (!places.length) places.push([0, 0], [10, 10]);
+  const [low, high] = [Math.min, Math.max].map((pick) => [0, 1].map((axis) => pick(...places.map((p) => p[axis]))));
+  const margin = places.length === 1 ? 12 : 1 + 0.06 * Math.max(high[0] - low[0], high[1] - low[1]);
+  floor.fit([low.map((value) => value - margin), high.map((value) => value + margin)]);
+}
+
+async function save() {
+  if (state.draft) finish();
+  const { model } = state;
+  if (model.repeatedName() !== undefined) return say(`Two are named "${model.repeatedName()}". Rename one.`, "bad");
+  try {
+    const edits = model.edits();
+    const { message } = await post("save", edits);
+    model.saved(await get("site"), edits);
+    say(message, "good");
+  } catch (error) {
+    say(`Nothing was saved. ${error.message}`, "bad");
+  }
+  show();
+}
+
+async function start() {
+  let site;
+  try {
+    site = await get("site");
+  } catch (error) {
+    byId("login").hidden = !(error instanceof Unauthorized);
+    byId("work").hidden = error instanceof Unauthorized;
+    return say(error.message, "bad");
+  }
+  byId("login").hidden = true;
+  byId("work").hidden = false;
+  byId("name").textContent = site.name;
+  const model = (state.model = new Model(site));
+  for (const camera of model.cameras) {
+    byId("cameras").appendChild(html("button", { class: "state" }, camera.name)).onclick = () => choose(camera);
+  }
+  fitFloor();
+  await choose(model.cameras[0]);
+  for (const camera of model.cameras.slice(1, 16)) if (camera.calibrated) await open(camera);
+  if (floor.fitted) fitFloor();
+  show();
+  document.body.dataset.ready = "";
+}
+
+for (const button of document.querySelectorAll("[data-tool]")) {
+  button.onclick = () => {
+    state.tool = button.dataset.tool;
+    finish();
+  };
+}
+byId("finish").onclick = finish;
+byId("save").onclick = save;
+byId("fisheye").onchange = (event) => changed(() => (state.camera.fisheye = event.target.checked));
+byId("time").oninput = latest(async () => {
+  const { camera } = state;
+  camera.share = Number(byId("time").value);
+  await open(camera, camera.share * camera.duration);
+  show();
+});
+byId("login").onsubmit = (event) => {
+  event.preventDefault();
+  setToken(byId("token").value);
+  start();
+};
+addEventListener("keydown", ({ key }) => {
+  if (state.draft && key === "Escape") changed(() => (state.draft = null));
+  if (state.draft && key === "Enter") finish();
+});
+addEventListener("beforeunload", (event) => state.model?.hasEdits && event.preventDefault());
+start();

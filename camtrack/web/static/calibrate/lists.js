@@ -1,0 +1,63 @@
+// The lists of points and of shapes.
+
+import { byId, html, set } from "../dom.js";
+import { isWhole } from "./model.js";
+
+const GOOD = 0.08;
+const POOR = 0.25;
+
+const parseMetres = (text) => (text.trim() ? Number(text.replace(",", ".").replace("−", "-")) : NaN);
+
+function removeButton(label, remove) {
+  const button = html("button", { "aria-label": `Remove ${label}` }, "×");
+  button.onclick = remove;
+  return button;
+}
+
+/** Rows are kept while their items are, so that typing is not interrupted. */
+function sync(parent, items, create) {
+  const rows = [...parent.children];
+  if (rows.length !== items.length || rows.some((row, index) => row.item !== items[index])) {
+    parent.replaceChildren(...items.map((item, index) => Object.assign(create(item, index), { item })));
+  }
+  return [...parent.children];
+}
+
+export function showPoints(camera, changed) {
+  const rows = sync(byId("points"), camera.points, (point, index) => {
+    const inputs = ["x", "y", "z"].flatMap((name, axis) => {
+      const input = html("input", { "aria-label": `${name} of point ${index + 1}`, inputmode: "decimal" });
+      input.oninput = () => changed(() => (point.place[axis] = axis < 2 || input.value ? parseMetres(input.value) : 0));
+      return [name, input];
+    });
+    const remove = removeButton(`point ${index + 1}`, () => changed(() => camera.points.splice(index, 1)));
+    return html("div", { class: "row" }, html("b", {}, String(index + 1)), ...inputs, html("output"), remove);
+  });
+  const whole = camera.points.filter(isWhole);
+  for (const row of rows) {
+    row.querySelectorAll("input").forEach((input, axis) => {
+      const value = row.item.place[axis];
+      if (input !== document.activeElement && Number.isFinite(value)) input.value = value;
+      set(input, { "aria-invalid": input.value !== "" && !Number.isFinite(value) });
+    });
+    const error = whole.length > 4 ? camera.fit?.errors?.[whole.indexOf(row.item)] : undefined;
+    const output = set(row.querySelector("output"), { "data-tone": error < GOOD ? "good" : error < POOR ? "warn" : "bad" });
+    output.textContent = error === undefined ? "" : `${(100 * error).toFixed(error < 0.1 ? 1 : 0)} cm`;
+  }
+}
+
+export function showShapes(model, camera, changed) {
+  sync(byId("shapes"), [...model.shapes, ...camera.masks], (item) => {
+    const list = item.kind ? model.shapes : camera.masks;
+    const kind = item.kind ?? "mask";
+    const row = html("div", { class: "row" }, html("b", {}, kind[0].toUpperCase() + kind.slice(1)));
+    if (kind === "zone" || kind === "line") {
+      const input = row.appendChild(html("input", { "aria-label": `Name of the ${kind}`, value: item.name, maxlength: 100 }));
+      input.oninput = () => changed(() => (item.name = input.value.trim()));
+    } else {
+      row.append(`${(item.corners ?? item).length} corners`);
+    }
+    row.append(removeButton(`the ${kind}`, () => changed(() => list.splice(list.indexOf(item), 1))));
+    return row;
+  });
+}

@@ -1,0 +1,81 @@
+// What the user has made, and what of it differs from the site file.
+
+const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+
+export const isWhole = (point) => point.pixel && point.place.every(Number.isFinite);
+const rows = (camera) => camera.points.filter(isWhole).map((p) => [...p.pixel, ...p.place]);
+
+export class Model {
+  constructor(site) {
+    this.site = site;
+    this.cameras = site.cameras.map((camera) => ({ ...structuredClone(camera), points: [], fisheye: false }));
+    const shapes = (kind, named) => named.map(([name, corners]) => ({ kind, name, corners }));
+    this.shapes = structuredClone([
+      ...shapes("area", site.area.length ? [["", site.area]] : []),
+      ...shapes("zone", site.zones),
+      ...shapes("line", site.lines),
+    ]);
+  }
+
+  /** Take in what the server knows of a camera, once its source has answered. */
+  open(camera, { size, duration, picture, points, fisheye }) {
+    if (!camera.size) {
+      camera.points = points.map(([u, v, ...place]) => ({ pixel: [u, v], place }));
+      camera.fisheye = fisheye;
+      camera.saved = { points: rows(camera), fisheye };
+    }
+    Object.assign(camera, { size, duration, picture });
+  }
+
+  /** Null while the site's own calibration is all that there is. */
+  clicks(camera) {
+    const points = rows(camera);
+    return points.length >= 4 ? { points, fisheye: camera.fisheye } : null;
+  }
+
+  freeName(kind) {
+    for (let number = 1; ; number++) {
+      if (!this.shapes.some((s) => s.kind === kind && s.name === `${kind} ${number}`)) return `${kind} ${number}`;
+    }
+  }
+
+  repeatedName() {
+    const { shapes } = this;
+    return shapes.find((a) => shapes.some((b) => a !== b && a.kind === b.kind && a.name === b.name))?.name;
+  }
+
+  edits() {
+    const now = (kind) => this.shapes.filter((shape) => shape.kind === kind);
+    const changes = (kind, before) => {
+      const after = now(kind).map(({ name, corners }) => [name, corners]);
+      const gone = before.filter(([name]) => !after.some((pair) => pair[0] === name));
+      const fresh = after.filter((pair) => !before.some((old) => same(old, pair)));
+      return Object.fromEntries([...fresh, ...gone.map(([name]) => [name, null])]);
+    };
+    const byCamera = (value, differs) =>
+      Object.fromEntries(this.cameras.filter(differs).map((camera) => [camera.name, value(camera)]));
+    const area = now("area")[0]?.corners ?? [];
+    return {
+      cameras: byCamera((c) => this.clicks(c), (c) => this.clicks(c) && !same(this.clicks(c), c.saved)),
+      area: same(area, this.site.area) ? null : area,
+      zones: changes("zone", this.site.zones),
+      lines: changes("line", this.site.lines),
+      masks: byCamera((c) => c.masks, (c, index) => !same(c.masks, this.site.cameras[index].masks)),
+    };
+  }
+
+  get hasEdits() {
+    const { area, ...named } = this.edits();
+    return area !== null || Object.values(named).some((entries) => Object.keys(entries).length);
+  }
+
+  /** `edits` are now what `site` says. */
+  saved(site, edits) {
+    this.site = site;
+    for (const camera of this.cameras) {
+      if (Object.hasOwn(edits.cameras, camera.name)) {
+        Object.assign(camera, { saved: edits.cameras[camera.name], calibrated: true });
+      }
+    }
+  }
+}

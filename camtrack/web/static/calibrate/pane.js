@@ -1,0 +1,118 @@
+// A drawing that zooms under the wheel and pans under a drag. Its coordinates are its owner's.
+
+import { set, svg } from "../dom.js";
+
+const DRAG = 4;
+const GRAB = 10;
+
+export class Pane {
+  /** `up` is 1 where y runs down the screen, and -1 where it runs up. */
+  constructor(element, up, handlers) {
+    Object.assign(this, { element, up, handlers, centre: [0, 0], scale: 1, handles: [] });
+    this.backdrop = svg("image", { preserveAspectRatio: "none" });
+    this.layer = svg("g");
+    element.append(this.backdrop, this.layer);
+    element.addEventListener("wheel", (event) => this.#zoom(event), { passive: false });
+    element.addEventListener("pointerdown", (event) => this.#press(event));
+    element.addEventListener("pointermove", (event) => handlers.hover?.(this.#place(event)));
+    new ResizeObserver(() => (this.fitted ? this.fit(this.fitted) : handlers.moved())).observe(element);
+  }
+
+  get size() {
+    const { width, height } = this.element.getBoundingClientRect();
+    return [width, height];
+  }
+
+  get bounds() {
+    const half = this.size.map((side) => side / 2 / this.scale);
+    return [-1, 1].map((sign) => this.centre.map((middle, axis) => middle + sign * half[axis]));
+  }
+
+  fit([low, high]) {
+    this.fitted = [low, high];
+    this.centre = [0, 1].map((axis) => (low[axis] + high[axis]) / 2);
+    this.scale = Math.min(...this.size.map((side, axis) => side / (high[axis] - low[axis]))) || 1;
+    this.handlers.moved();
+  }
+
+  /** Keep the view as it is, also when the page's layout changes. */
+  hold() {
+    this.fitted = null;
+  }
+
+  toScreen([x, y], size = this.size) {
+    return [
+      size[0] / 2 + (x - this.centre[0]) * this.scale,
+      size[1] / 2 + (y - this.centre[1]) * this.scale * this.up,
+    ];
+  }
+
+  /** `paint` gets a pen, whose methods take the owner's coordinates. */
+  draw(picture, paint) {
+    const size = this.size;
+    const at = (point) => this.toScreen(point, size);
+    const parts = [];
+    this.handles = [];
+    const shape = (tag) => (points, name) =>
+      parts.push(svg(tag, { class: name, points: points.map(at).join(" ") }));
+    paint({
+      line: shape("polyline"),
+      polygon: shape("polygon"),
+      text: (point, words, name = "", [dx, dy] = [0, 0]) =>
+        parts.push(svg("text", { class: name, x: at(point)[0] + dx, y: at(point)[1] + dy }, words)),
+      dot: (point, r, name, move) => {
+        parts.push(svg("circle", { class: name, cx: at(point)[0], cy: at(point)[1], r }));
+        if (move) this.handles.push({ point, move });
+      },
+    });
+    this.layer.replaceChildren(...parts);
+    this.backdrop.style.display = picture ? "" : "none";
+    if (picture) {
+      const [a, b] = picture.bounds.map(at);
+      if (this.backdrop.getAttribute("href") !== picture.url) set(this.backdrop, { href: picture.url });
+      set(this.backdrop, { x: a[0], y: Math.min(a[1], b[1]), width: b[0] - a[0], height: Math.abs(b[1] - a[1]) });
+    }
+  }
+
+  isNear(a, b) {
+    return Math.hypot(a[0] - b[0], a[1] - b[1]) * this.scale < GRAB;
+  }
+
+  #place(event) {
+    const { left, top, width, height } = this.element.getBoundingClientRect();
+    return [
+      this.centre[0] + (event.clientX - left - width / 2) / this.scale,
+      this.centre[1] + ((event.clientY - top - height / 2) / this.scale) * this.up,
+    ];
+  }
+
+  #shift(from, to) {
+    this.centre = this.centre.map((middle, axis) => middle + from[axis] - to[axis]);
+    this.hold();
+    this.handlers.moved();
+  }
+
+  #zoom(event) {
+    event.preventDefault();
+    const before = this.#place(event);
+    this.scale = Math.min(Math.max(this.scale * (event.deltaY < 0 ? 1.25 : 0.8), 0.02), 4000);
+    this.#shift(before, this.#place(event));
+  }
+
+  #press(down) {
+    if (down.button !== 0) return;
+    const start = this.#place(down);
+    const handle = this.handles.find(({ point }) => this.isNear(point, start));
+    const listening = new AbortController();
+    let dragged = false;
+    this.element.setPointerCapture(down.pointerId);
+    const on = (type, listener) => this.element.addEventListener(type, listener, { signal: listening.signal });
+    on("pointermove", (event) => {
+      dragged ||= Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY) > DRAG;
+      if (dragged && handle) handle.move(this.#place(event));
+      else if (dragged) this.#shift(start, this.#place(event));
+    });
+    on("pointerup", () => dragged || this.handlers.click(start, down));
+    on("lostpointercapture", () => listening.abort());
+  }
+}
