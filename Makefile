@@ -20,7 +20,8 @@ demo: weights
 	$(BIN)/camtrack demo --force
 
 test: weights
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadgroup -m 'not realtime'
+	$(BIN)/pytest -m realtime
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -24,6 +24,15 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "demo" in item.fixturenames:  # so that one worker alone renders it
+            item.add_marker(pytest.mark.xdist_group("demo"))
+        if {"films", "live"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.realtime)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def no_downloads():
     """A path that is no URL, so that no test can reach the real address."""

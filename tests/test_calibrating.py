@@ -1,6 +1,5 @@
 """Calibrations from point pairs, chessboards and people, and saving them."""
 
-import os
 from dataclasses import replace
 
 import cv2
@@ -104,7 +103,7 @@ def test_points_that_cannot_be_right_are_refused(points, words):
         ("10.5,20,1.25,2\n30,40,3,4,0.5\n", "utf-8"),
         ("Door\r\n\r\nU;V;X;Y;Z\r\n10,5;20;1,25;2;\r\n30;40;3;4;0,5\r\n", "utf-16"),
         (
-            "name\tX (m)\tY (m)\tz\tu (px)\tv (px)\nmat\t1.25\t2\t0\t10.5\t20\nbin\t3\t4\t.5\t30\t40",
+            "at\tX (m)\tY\tz\tu (px)\tv\nmat\t1.25\t2\t0\t10.5\t20\nbin\t3\t4\t.5\t30\t40",
             "utf-8-sig",
         ),
     ],
@@ -115,6 +114,12 @@ def test_point_files_as_people_save_them(tmp_path, text, encoding):
         [10.5, 20, 1.25, 2, 0],
         [30, 40, 3, 4, 0.5],
     ]
+
+
+def test_decimal_commas_between_commas_are_not_taken_for_a_height(tmp_path):
+    (tmp_path / "points.csv").write_text("u,v,x,y\n10,20,1,5,2\n")
+    with pytest.raises(InputError, match=r"line 2.*decimal commas"):
+        read_points(tmp_path / "points.csv")
 
 
 def film_chessboard(path, fisheye, tilt=0.5):
@@ -268,7 +273,7 @@ def test_saving_changes_its_keys_alone_and_overwrites_nothing(tmp_path, encoding
     second = save(path, changes)
     assert first.backup.read_bytes() == before
     assert len({first.backup, second.backup, *first.files, *second.files}) == 6
-    assert {os.stat(file).st_mode & 0o777 for file in (path, first.backup)} == {0o600}
+    assert {file.stat().st_mode & 0o777 for file in (path, first.backup)} == {0o600}
 
 
 @pytest.mark.parametrize(

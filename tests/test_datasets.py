@@ -1,6 +1,5 @@
 import io
 import json
-import os
 import shutil
 import threading
 import zipfile
@@ -178,4 +177,4 @@ def test_unknown_names_and_folders_are_refused(tmp_path):
     assert "passageway" in cli("dataset", "list", check=True).stdout
     assert "Did you mean 'terrace'" in cli("dataset", "get", "terace", cwd=tmp_path).stderr
     assert "holds no EPFL video" in cli("dataset", "import", tmp_path).stderr
-    assert not os.listdir(tmp_path)
+    assert not any(tmp_path.iterdir())

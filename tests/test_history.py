@@ -65,6 +65,7 @@ def test_a_history_of_another_format_is_refused_and_left_alone(tmp_path, site):
         History(tmp_path)
 
 
+@pytest.mark.realtime
 def test_a_killed_run_loses_a_second_at_most_and_a_restart_reuses_no_id(site, tmp_path, later):
     out = tmp_path / "out"
     arguments = ("run", site, "--out", out, "--replay", "--overlay")

@@ -138,3 +138,9 @@ def test_a_damaged_file_gives_a_site_or_an_input_error(tmp_path_factory, start, 
 def test_the_shipped_site_files_are_valid(path, monkeypatch):
     monkeypatch.setenv("CAMERA_PASSWORD", "x")
     assert len(load_site(path).cameras) >= 2
+
+
+def test_keys_may_be_in_any_letter_case(tmp_path):
+    (tmp_path / "site.yaml").write_text("Name: Hall\nCAMERAS:\n  Door: {Source: a, Calibration: b}")
+    site = load_site(tmp_path / "site.yaml")
+    assert (site.name, site.cameras["Door"].source) == ("Hall", tmp_path / "a")

@@ -59,14 +59,15 @@ class Fit:
 def read_points(path: Path) -> Floats:
     """Rows of u, v, x, y, z. A header may put the columns in another order."""
     points: list[list[float]] = []
-    columns, headings = [0, 1, 2, 3, 4], 0
+    columns, width, headings = [0, 1, 2, 3, 4], 5, 0
     for row in read_rows(path):
         if not points and headings < _MAX_HEADING_ROWS and _is_heading(row.cells):
             headings += 1
-            columns = _columns(row.cells) or columns
+            if named := _columns(row.cells):
+                columns, width = named, len(row.cells)
             continue
-        if columns[4] == 4 and any(row.cells[5:]) and columns[0] == 0:
-            raise row.error("has more than the columns u, v, x, y and z. Check for decimal commas.")
+        if any(row.cells[width:]):
+            raise row.error(f"has more than {width} columns. Check for decimal commas.")
         u, v, x, y = map(row.number, columns, "uvxy")
         points.append([u, v, x, y, row.number(columns[4], "z") if row.text(columns[4]) else 0])
         if len(points) > MOST_POINTS:

@@ -41,10 +41,15 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _empty_keys_take_defaults(cls, data: Any) -> Any:
-        if isinstance(data, dict):
-            return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
-        return data
+    def _as_typed(cls, data: Any) -> Any:
+        """Keys may be in any letter case, and empty ones take their defaults."""
+        if not isinstance(data, dict):
+            return data
+        known: dict[str, Any] = {}
+        for key, value in data.items():
+            is_other_case = key.lower() in cls.model_fields.keys() - data.keys() - known.keys()
+            known[key.lower() if is_other_case else key] = value
+        return {k: v for k, v in known.items() if v is not None or k not in cls.model_fields}
 
 
 class SettingsFile(Section):

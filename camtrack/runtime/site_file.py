@@ -22,7 +22,7 @@ def parse_site(text: str, path: Path, overrides: Sequence[str] = (), *, calibrat
     if not isinstance(document.data, dict):
         raise InputError(f"{path}: is not a site file. It must have a `cameras:` section.")
     places = Places(path, document.lines, [override(document.data, text) for text in overrides])
-    if document.data.get("name") is None:
+    if not any(key.lower() == "name" and value for key, value in document.data.items()):
         document.data["name"] = path.absolute().parent.name[:200]
     site = validated(Site, document.data, places, path.parent)
     _check_neighbours(site)
