@@ -1,59 +1,84 @@
 """The accuracy tables of docs/results.md."""
 
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
+from collections.abc import Iterator
+from math import inf
 
-from common import data_folder, hardware
+from cases import GATES, MAIN_CASES, Way, detected, results
+from common import hardware, write_table
 
-from camtrack.evaluation.metrics import Scores, score
-from camtrack.evaluation.positions import read_positions
-
-GATES = {"terrace": 0.5, "terrace-pair": 0.5, "cmc1": 0.5, "cmc2": 0.5, "wildtrack": 1.0}
-VARIANTS = [
-    ["tracker.kind=jpda"],
-    ["tracker.kind=jpda", "fusion.rule=ci"],
-    ["tracker.kind=jpda", "fusion.rule=safe"],
-]
-
-
-def measure(case: str, overrides: list[str]) -> Scores:
-    folder = data_folder() / case
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "camtrack", "run", str(folder / "site.yaml"), "--out", out]
-        command += [f"--set={override}" for override in overrides]
-        subprocess.run(command, check=True, capture_output=True)
-        tracks = read_positions(Path(out) / "tracks.csv")
-    return score(read_positions(folder / "truth.csv"), tracks, GATES[case])
+PAGE = "results.md"
+Rows = Iterator[list[object]]
+HARMS = {
+    "every other camera 0.1 s early": Way(early=0.1),
+    "each calibration 10 cm off": Way(astray=0.1),
+    "the cameras in reverse order": Way(reversed=True),
+}
+MEANS = {
+    "colour": Way(colours=False),
+    "learning each camera's bias": Way(constants={"estimation.habits.BIAS_RATE": 0}),
+    "stature in association": Way(constants={"estimation.habits.STATURE_NOISE": 1e3}),
+    "recognising those who return": Way(["identity.memory=0"], {"identity.recognition.SURE": inf}),
+    "undoing swaps": Way(constants={"identity.recognition.SWAP_ODDS": inf}),
+    "the margin at the outline": Way(constants={"runtime.area.SURE_INSIDE": 0}),
+}
 
 
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*titles: str) -> None:
-    print()
-    row(*titles)
-    row(*["---"] * len(titles))
-
-
-def main() -> None:
-    print(hardware())
-    header("case", "gate", "MOTA", "IDF1", "HOTA", "OSPA", "OSPA(2)", "misses", "false", "switches")
+def accuracy() -> Rows:
+    yield [
+        "case",
+        "gate",
+        "MOTA",
+        "IDF1",
+        "HOTA",
+        "misses",
+        "false",
+        "switches",
+        "in 95% ellipse",
+        "`--refine`",
+    ]
+    found = results([(case, Way(refine=refine)) for case in GATES for refine in (False, True)])
     for case, gate in GATES.items():
-        s = measure(case, [])
+        plain, refined = next(found), next(found)
+        s = plain.scores
         percentages = (f"{value:.1f}" for value in (s.mota, s.idf1, s.hota))
-        metres = (f"{value:.2f}" for value in (s.ospa, s.ospa2))
-        row(case, f"{gate:g} m", *percentages, *metres, s.misses, s.false, s.switches)
-    cases = [case for case in GATES if case != "terrace-pair"]
-    header("MOTA / IDF1 with", *cases)
-    for overrides in VARIANTS:
-        scores = [measure(case, overrides) for case in cases]
-        row(f"`{' '.join(overrides)}`", *(f"{s.mota:.1f} / {s.idf1:.1f}" for s in scores))
-    motion = measure("terrace", ["detector.kind=motion"])
-    print(f"\nWith `detector.kind=motion`, terrace scores {motion.mota:.1f} / {motion.idf1:.1f}.")
+        yield [
+            case,
+            f"{gate:g} m",
+            *percentages,
+            s.misses,
+            s.false,
+            s.switches,
+            f"{plain.covered:.1%}",
+            refined,
+        ]
+
+
+def harms() -> Rows:
+    yield ["MOTA / IDF1 with", *MAIN_CASES]
+    jobs = [(case, Way(without=n)) for case in MAIN_CASES for n in range(len(detected(case)))]
+    found = results(jobs)
+    each = [[next(found).scores for _ in detected(case)] for case in MAIN_CASES]
+    for title, pick in (("least", min), ("most", max)):
+        cells = (
+            f"{pick(s.mota for s in row):.1f} / {pick(s.idf1 for s in row):.1f}" for row in each
+        )
+        yield [f"any one camera removed, at {title}", *cells]
+    yield from _compared(HARMS, MAIN_CASES)
+
+
+def means() -> Rows:
+    yield ["MOTA / IDF1 without", *GATES]
+    yield from _compared(MEANS, list(GATES))
+
+
+def _compared(ways: dict[str, Way], cases: list[str]) -> Rows:
+    found = results([(case, way) for way in ways.values() for case in cases])
+    for title in ways:
+        yield [title, *(next(found) for _ in cases)]
 
 
 if __name__ == "__main__":
-    main()
+    print(hardware())
+    for table in (accuracy, harms, means):
+        rows = table()
+        write_table(PAGE, table.__name__, next(rows), rows)

@@ -1,35 +1,128 @@
-"""The real cases, detected once and then tracked with any settings."""
+"""The real cases, detected once and then tracked in many ways, on all cores."""
 
-from collections.abc import Sequence
+import multiprocessing
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from functools import cache
+from unittest.mock import patch
 
+import numpy as np
 from common import data_folder
+from scipy.spatial.distance import cdist
+from scipy.stats import chi2
+from threadpoolctl import threadpool_limits
 
 from camtrack.detection.boxes import Boxes
+from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.kalman import mahalanobis_squared
 from camtrack.evaluation.metrics import Scores, score
-from camtrack.evaluation.positions import read_positions
-from camtrack.runtime.cameras import open_cameras
+from camtrack.evaluation.positions import Positions, read_positions
+from camtrack.runtime.cameras import SiteCamera, open_cameras
+from camtrack.runtime.clock import Observation, instants
 from camtrack.runtime.pipeline import FilePipeline
 from camtrack.runtime.site_file import load_site
 from camtrack.runtime.site_tracker import SiteTracker
 from camtrack.runtime.stopwatch import Stopwatch
+from camtrack.snapshot import Snapshot
 
 GATES = {"terrace": 0.5, "terrace-pair": 0.5, "cmc1": 0.5, "cmc2": 0.5, "wildtrack": 1.0}
 MAIN_CASES = [case for case in GATES if case != "terrace-pair"]
+_TRUTH_GRID = {"terrace": 0.25, "terrace-pair": 0.25, "wildtrack": 0.025}
+
+Detected = dict[str, list[tuple[float, Boxes]]]
+
+
+@dataclass(frozen=True)
+class Way:
+    """How a case is run. Cameras count from 0."""
+
+    overrides: Sequence[str] = ()
+    constants: Mapping[str, float] = field(default_factory=dict)
+    """Values for constants of the package, to take a means away."""
+    refine: bool = False
+    colours: bool = True
+    without: int | None = None
+    early: float = 0.0
+    """Seconds by which every other camera's times are too early."""
+    astray: float = 0.0
+    """Metres by which each calibration is off, each in another direction."""
+    reversed: bool = False
+
+
+@dataclass(frozen=True)
+class Result:
+    scores: Scores
+    seconds: float
+    """Of tracking and fusion."""
+    covered: float
+    """The share of true positions within the 95% ellipse."""
+
+    def __str__(self) -> str:
+        return f"{self.scores.mota:.1f} / {self.scores.idf1:.1f}"
 
 
 @cache
-def detected(case: str) -> list[tuple[float, dict[str, Boxes]]]:
-    instants = FilePipeline(load_site(data_folder() / case / "site.yaml")).instants()
-    return [(i.snapshot.time, {o.camera: o.boxes for o in i.observations}) for i in instants]
+def detected(case: str) -> Detected:
+    found: Detected = {}
+    for instant in FilePipeline(load_site(data_folder() / case / "site.yaml")).instants():
+        for seen in instant.observations:
+            found.setdefault(seen.camera, []).append((seen.time, seen.boxes))
+    return found
 
 
-def tracked(case: str, overrides: Sequence[str]) -> tuple[Scores, float]:
-    """The scores, and the seconds that tracking and fusion took."""
-    folder, stopwatch = data_folder() / case, Stopwatch()
-    site = load_site(folder / "site.yaml", overrides)
-    tracker = SiteTracker(site, open_cameras(site), stopwatch)
-    snapshots = (tracker.step(time, boxes) for time, boxes in detected(case))
+def results(jobs: Sequence[tuple[str, Way]]) -> Iterator[Result]:
+    boxes = [detected(case) for case, _ in jobs]
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(
+        mp_context=context, initializer=threadpool_limits, initargs=(1,)
+    ) as pool:
+        yield from pool.map(_run, *zip(*jobs, strict=True), boxes)
+
+
+def _run(case: str, way: Way, found: Detected) -> Result:
+    site, stopwatch = load_site(data_folder() / case / "site.yaml", way.overrides), Stopwatch()
+    cameras = [_moved(camera, way.astray, n) for n, camera in enumerate(open_cameras(site))]
+    cameras = [camera for number, camera in enumerate(cameras) if number != way.without]
+    cameras = cameras[::-1] if way.reversed else cameras
+    site = site.model_copy(update={"cameras": {c.name: site.cameras[c.name] for c in cameras}})
+    width = None if way.colours else 5
+    streams = [
+        [
+            Observation(t - way.early * (n % 2), c.name, boxes[:, :width], None)
+            for t, boxes in found[c.name]
+        ]
+        for n, c in enumerate(cameras)
+    ]
+    steps = [(group[-1].time, {o.camera: o.boxes for o in group}) for group in instants(streams)]
+    with ExitStack() as stack:
+        for name, value in way.constants.items():
+            stack.enter_context(patch(f"camtrack.{name}", value))
+        tracker = SiteTracker(site, cameras, stopwatch, streams[0][0].boxes.shape[1] - 5)
+        snapshots = [tracker.step(*step) for step in steps]
+        snapshots = tracker.refined(steps) if way.refine else snapshots
+    truth = read_positions(data_folder() / case / "truth.csv")
     tracks = {s.time: {str(t.id): (t.x, t.y) for t in s.tracks} for s in snapshots}
-    scores = score(read_positions(folder / "truth.csv"), tracks, GATES[case])
-    return scores, sum(stopwatch.seconds.values())
+    covered = _covered(truth, snapshots, _TRUTH_GRID.get(case, 0))
+    return Result(score(truth, tracks, GATES[case]), sum(stopwatch.seconds.values()), covered)
+
+
+def _moved(camera: SiteCamera, metres: float, number: int) -> SiteCamera:
+    shift, angle = np.eye(4), 2.4 * number
+    shift[:2, 3] = metres * np.cos(angle), metres * np.sin(angle)
+    return replace(camera, model=replace(camera.model, projection=camera.model.projection @ shift))
+
+
+def _covered(truth: Positions, snapshots: Sequence[Snapshot], grid: float) -> float:
+    """Over the pairs within 1 m, with the variance of the truth's grid added."""
+    distances = []
+    for snapshot in snapshots:
+        true = np.reshape(list(truth.get(round(snapshot.time, 2), {}).values()), (-1, 2))
+        ours = np.reshape(
+            [(t.x, t.y, t.var_x, t.cov_xy, t.cov_xy, t.var_y) for t in snapshot.tracks], (-1, 6)
+        )
+        rows, columns = best_pairs(1 - cdist(true, ours[:, :2]))
+        spreads = ours[columns, 2:].reshape(-1, 2, 2) + grid**2 / 12 * np.eye(2)
+        distances.extend(mahalanobis_squared(true[rows] - ours[columns, :2], spreads))
+    return float(np.mean(np.less(distances, chi2.ppf(0.95, 2))))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cases import MAIN_CASES, tracked
+from cases import MAIN_CASES, Way, results
 from common import hardware, write_table
 
 TRACKERS = ("emtic", "jpda", "lmb", "gnn", "central-jpda", "central-lmb", "glmb")
@@ -13,17 +13,18 @@ OVER_LMB = {
 }
 
 
-def rows() -> Iterator[list[str]]:
-    methods = {f"`{kind}`": [f"tracker.kind={kind}"] for kind in TRACKERS}
+def rows() -> Iterator[list[object]]:
+    ways = {f"`{kind}`": Way([f"tracker.kind={kind}"]) for kind in TRACKERS}
     for key, names in OVER_LMB.items():
         for name in names:
-            methods[f"`lmb`, {key} `{name}`"] = ["tracker.kind=lmb", f"fusion.{key}={name}"]
+            ways[f"`lmb`, {key} `{name}`"] = Way(["tracker.kind=lmb", f"fusion.{key}={name}"])
+    found = results([(case, way) for way in ways.values() for case in MAIN_CASES])
     default_seconds = 0.0
-    for title, overrides in methods.items():
-        scores, seconds = zip(*(tracked(case, overrides) for case in MAIN_CASES), strict=True)
-        default_seconds = default_seconds or sum(seconds)
-        cells = (f"{s.mota:.1f} / {s.idf1:.1f}" for s in scores)
-        yield [title, *cells, f"{sum(seconds) / default_seconds:.1f}"]
+    for title in ways:
+        row = [next(found) for _ in MAIN_CASES]
+        seconds = sum(result.seconds for result in row)
+        default_seconds = default_seconds or seconds
+        yield [title, *row, f"{seconds / default_seconds:.1f}"]
 
 
 if __name__ == "__main__":

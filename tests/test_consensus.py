@@ -78,7 +78,7 @@ class PositionScan:
     def __len__(self):
         return len(self.points)
 
-    def expect(self, positions, covariances, existence):
+    def expect(self, positions, covariances, existence, labels):
         count = len(self)
         return np.array([self.probability]), Pairings(
             np.zeros(count, int),
@@ -94,9 +94,9 @@ class PositionScan:
 def test_the_information_form_equals_textbook_jpda(random):
     mean, spread = random.normal(size=2), np.array([[0.3, 0.1], [0.1, 0.2]])
     scan = PositionScan(mean + random.uniform(-0.3, 0.3, (3, 2)))
-    prior = Belief(mean[None], spread[None], np.array([30.0]))
-    elsewhere = Belief(prior.means + 0.2, prior.covariances, prior.log_odds)
-    terms, _ = scan_terms(scan, prior, elsewhere, jointly)
+    prior = Belief(mean[None], spread[None], np.array([30.0]), [FIRST])
+    elsewhere = Belief(prior.means + 0.2, prior.covariances, prior.log_odds, [FIRST])
+    terms, _, _ = scan_terms(scan, prior, elsewhere, jointly)
     ours = add_information(mean, spread, terms.matrix[0], terms.vector[0])
 
     s, innovations = spread + scan.variance * np.eye(2), scan.points - mean
@@ -112,8 +112,8 @@ def test_the_information_form_equals_textbook_jpda(random):
 
 def test_gnn_takes_the_nearest_detection_alone():
     scan = PositionScan(np.array([[0.5, 0], [0, 0.2]]))
-    prior = Belief(np.zeros((1, 2)), 0.12 * np.eye(2)[None], np.array([5.0]))
-    terms, unexplained = scan_terms(scan, prior, prior, nearest)
+    prior = Belief(np.zeros((1, 2)), 0.12 * np.eye(2)[None], np.array([5.0]), [FIRST])
+    terms, _, unexplained = scan_terms(scan, prior, prior, nearest)
     mean, spread = add_information(prior.means, prior.covariances, terms.matrix, terms.vector)
     assert (mean[0], spread[0]) == (pytest.approx([0, 0.15]), pytest.approx(0.03 * np.eye(2)))
     assert unexplained.tolist() == [1, 0]

@@ -119,7 +119,7 @@ def test_a_sensor_detects_less_far_away_and_at_its_edge_and_nothing_beyond():
     sensor = PointSensor(Position(np.ones(2)), Sector(np.zeros(2), 0, 1, 100), 0.9, 1, falloff=50)
     states = np.array([[20.0, 0], [50, 0], [100, 0], [-30, 0]])
     scan = PointScan(sensor, np.empty((0, 2)))
-    probability, _ = scan.expect(states, np.tile(np.eye(2), (4, 1, 1)), np.ones(4))
+    probability, _ = scan.expect(states, np.tile(np.eye(2), (4, 1, 1)), np.ones(4), range(4))
     assert probability == pytest.approx(0.9 * np.exp([-0.08, -0.5, -2, 0]) * [1, 1, 0.5, 0])
 
 

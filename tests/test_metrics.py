@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from commands import cli
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
@@ -92,3 +93,16 @@ def test_bad_positions(tmp_path, text, words):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         read_positions(tmp_path / "t.csv")
+
+
+def test_each_mistake_is_listed_once_with_its_span(tmp_path):
+    (tmp_path / "truth.csv").write_text(
+        "time,id,x,y\n" + "".join(f"{t},=a,1,1\n" for t in range(5))
+    )
+    (tmp_path / "ours.csv").write_text("time,id,x,y\n0,7,1,1\n2,9,4,5\n3,8,1,1\n4,8,1,1\n")
+    listed = cli("eval", tmp_path / "truth.csv", tmp_path / "ours.csv", "--mistakes").stdout
+    assert listed.splitlines()[1:] == [
+        "miss,1.0,2.0,2,'=a,,1.0,1.0,",
+        "false,2.0,2.0,1,,9,4.0,5.0,5.0",
+        "switch,3.0,3.0,1,'=a,7 to 8,1.0,1.0,",
+    ]

@@ -15,6 +15,7 @@ MAY_IMPORT = {
     "estimation": ["geometry"],
     "tracking": ["estimation"],
     "fusion": ["estimation"],
+    "identity": ["estimation"],
     "video": ["files"],
     "detection": ["files", "geometry", "video"],
     "outputs": ["estimation", "files", "geometry", "video"],

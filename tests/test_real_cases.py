@@ -14,10 +14,10 @@ from camtrack.runtime.site_file import load_site
 @pytest.mark.parametrize(
     ("case", "gate", "mota", "idf1"),
     [
-        ("terrace", 0.5, 90, 85),
-        ("cmc1", 0.5, 98, 98),
-        ("cmc2", 0.5, 85, 60),
-        ("wildtrack", 1, 50, 70),
+        ("terrace", 0.5, 95, 94),
+        ("cmc1", 0.5, 99.5, 99.5),
+        ("cmc2", 0.5, 95, 85),
+        ("wildtrack", 1, 62, 78),
     ],
 )
 def test_defaults_reach_the_aims_by_our_scorer_and_the_cases_own(
@@ -32,6 +32,12 @@ def test_defaults_reach_the_aims_by_our_scorer_and_the_cases_own(
     )
     assert {key: ours[key] for key in theirs} == theirs
     assert ours["mota"] >= mota and ours["idf1"] >= idf1
+
+
+def test_hindsight_mends_identities_in_a_crowd(data, tmp_path):
+    cli("run", data / "cmc2/site.yaml", "--out", tmp_path, "--refine", check=True)
+    scores = score(*map(read_positions, (data / "cmc2/truth.csv", tmp_path / "tracks.csv")), 0.5)
+    assert scores.mota >= 96 and scores.idf1 >= 95
 
 
 METHODS = [

@@ -147,7 +147,7 @@ def test_lmb_has_the_marginals_of_the_full_update(random):
     points, density = random.uniform(-1, 1, (3, 2)), LmbDensity(ASSUMED)
     density.add(tracks)
     density.predict(0.5)
-    made = density.update(scan_of(points, 0.8), (1, 1))
+    made = density.update(scan_of(points, 0.8), tracks.labels, (1, 1))
     existence, means, taken = marginals(*delta_glmb_step(hypotheses, 0.5, points, 0.8), 3, 3)
     assert made == pytest.approx(taken, abs=1e-3)
     assert density.estimates()[2] == pytest.approx(existence, abs=1e-3)
@@ -170,8 +170,8 @@ def test_glmb_keeps_its_hypotheses_over_sensors_and_steps(seed, monkeypatch):
         for density in (full, collapsed):
             if seconds:
                 density.predict(seconds)
-        made = full.update(scan_of(points, p_detect), (1, 1))
-        rough = collapsed.update(scan_of(points, p_detect), (1, 1))
+        made = full.update(scan_of(points, p_detect), tracks.labels, (1, 1))
+        rough = collapsed.update(scan_of(points, p_detect), tracks.labels, (1, 1))
         hypotheses, pairs = delta_glmb_step(hypotheses, seconds, points, p_detect)
     existence, _, taken = marginals(hypotheses, pairs, 2, 2)
     assert made == pytest.approx(taken, abs=1e-3)

@@ -1,14 +1,19 @@
 """`camtrack eval`."""
 
+import csv
 import dataclasses
 import json
 import math
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from camtrack.errors import InputError
+
+if TYPE_CHECKING:
+    from camtrack.evaluation.positions import Positions
 
 _LINES = {
     "mota": ("MOTA", 1, "%"),
@@ -30,6 +35,9 @@ def evaluate(
     gate: Annotated[float, typer.Option(help="Metres within which a track matches.")] = 0.5,
     cutoff: Annotated[float, typer.Option(help="Metres at which OSPA's errors are cut.")] = 1.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    mistakes: Annotated[
+        bool, typer.Option("--mistakes", help="List each miss, false track and switch, as CSV.")
+    ] = False,
 ) -> None:
     """Score tracks against the truth: MOTA, IDF1, HOTA, OSPA and OSPA(2)."""
     for flag, metres in (("--gate", gate), ("--cutoff", cutoff)):
@@ -43,6 +51,9 @@ def evaluate(
         raise InputError(
             f"{truth}: holds nobody to score against. Check that it is the truth file."
         )
+    if mistakes:
+        _print_mistakes(true_positions, read_positions(tracks), gate)
+        return
     scores = dataclasses.asdict(score(true_positions, read_positions(tracks), gate, cutoff))
     if as_json:
         print(
@@ -51,3 +62,16 @@ def evaluate(
         return
     for key, (title, digits, unit) in _LINES.items():
         print(f"{title:10} {scores[key]:8.{digits}f} {unit}".rstrip())
+
+
+def _print_mistakes(truth: "Positions", tracks: "Positions", gate: float) -> None:
+    from camtrack.evaluation.mistakes import Mistake, list_mistakes
+    from camtrack.outputs.csv_files import as_text
+
+    rows = csv.writer(sys.stdout, lineterminator="\n")
+    rows.writerow(field.name for field in dataclasses.fields(Mistake))
+    for mistake in list_mistakes(truth, tracks, gate):
+        rows.writerow(
+            as_text(cell) if isinstance(cell, str) else cell and round(cell, 3)
+            for cell in dataclasses.astuple(mistake)
+        )

@@ -16,6 +16,7 @@ from camtrack.outputs.history.schema import HISTORY
 from camtrack.runtime.folder import EVENTS, MAP, OVERLAY, SEGMENTS, SUMMARY, TRACKS
 from camtrack.runtime.opening import open_pipeline
 from camtrack.runtime.pipeline import Instant
+from camtrack.runtime.refined_pipeline import RefinedPipeline
 from camtrack.runtime.results import write_results
 from camtrack.runtime.site import Site
 
@@ -34,9 +35,10 @@ def track_site(
     server: "Server | None" = None,
     replay: bool = False,
     loop: bool = False,
+    refine: bool = False,
 ) -> None:
     with Console(stderr=True).status("Opening the cameras and the detector"):
-        pipeline = open_pipeline(site, replay, loop)
+        pipeline = open_pipeline(site, replay, loop, refine)
     length = min(filter(None, (pipeline.length, duration)), default=None)
     with stop_requests() as stop, progress_bar(bool(length) or not pipeline.is_live) as bar:
         task = bar.add_task("Tracking", total=length)
@@ -45,6 +47,8 @@ def track_site(
             bar.update(task, completed=max(instant.elapsed, 0))
             return not stop.is_set()
 
+        if isinstance(pipeline, RefinedPipeline):
+            pipeline.on_reading = carry_on
         show = server.showing if server else None
         summary = write_results(
             pipeline, out, overlay=overlay, duration=duration, carry_on=carry_on, show=show

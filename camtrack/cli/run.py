@@ -24,6 +24,9 @@ def run(
     replay: Annotated[
         bool, typer.Option("--replay", help="Play files at their true speed, as if live.")
     ] = False,
+    refine: Annotated[
+        bool, typer.Option("--refine", help="Look ahead in recorded footage, for better tracks.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace earlier results.")] = False,
 ) -> None:
     """Track the people of a site, from files or live cameras."""
@@ -39,4 +42,6 @@ def run(
         from camtrack.web.server import Server
 
         server = Server(serve)
-    track_site(loaded, out, overlay=overlay, duration=duration, server=server, replay=replay)
+    track_site(
+        loaded, out, overlay=overlay, duration=duration, server=server, replay=replay, refine=refine
+    )

@@ -10,7 +10,8 @@ from camtrack.video.frames import Frame
 MAX_BOXES = 1000
 
 Boxes = Floats
-"""(N, 5): left, top, right and bottom in the frame's pixels, and a score from 0 to 1."""
+"""(N, 5): left, top, right and bottom in the frame's pixels, and a score from 0 to 1.
+Further columns, if any, are its appearance."""
 
 Detector = Callable[[Frame], Boxes]
 

@@ -8,9 +8,9 @@ from camtrack.geometry.body import Silhouettes
 from camtrack.geometry.views import SMALLEST_PERSON
 
 IN_THE_OPEN = 0.93
-WHEN_HIDDEN = 0.15
+WHEN_HIDDEN = 0.27
 # Detection falls from the first share to the second: of the box hidden, or outside the frame.
-HIDDEN_FROM = 0.35
+HIDDEN_FROM = 0.25
 HIDDEN_TO = 0.95
 OUTSIDE_FROM = 0.25
 OUTSIDE_TO = 0.9
@@ -23,12 +23,11 @@ _FAINTEST = 0.02
 
 
 def hidden_shares(
-    shapes: Silhouettes, distance: Floats, existence: Floats, owners: Ints | None
+    shapes: Silhouettes, distance: Floats, existence: Floats, owners: Ints
 ) -> tuple[Floats, Floats]:
     """The share of each box, and of its lowest part, that nearer people cover."""
     left, top, right, bottom = shapes.boxes.T
     blocks = expit((distance[:, None] - distance) / _DEPTH_BLUR) * (existence * shapes.in_front)
-    owners = np.arange(len(distance)) if owners is None else owners
     blocks[owners[:, None] == owners] = 0
     across = blocks * _covered(left, right, left, right)
     body = across * _covered(top, bottom, top, bottom)

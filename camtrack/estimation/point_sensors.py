@@ -1,6 +1,7 @@
 """Sensors that see a target as a point: by position, by radar, or through a pinhole."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.special import ndtr
 
 from camtrack.arrays import Floats, Ints
 from camtrack.estimation.kalman import determinant, inverse
-from camtrack.estimation.sensor import GroundPoints, Pairings
+from camtrack.estimation.reports import Label
+from camtrack.estimation.sensor import GroundPoints, Hits, Pairings
 from camtrack.geometry.camera import Camera, at_height
 from camtrack.geometry.regions import Region
 
@@ -132,7 +134,7 @@ class PointScan:
         return len(self._values)
 
     def expect(
-        self, states: Floats, covariances: Floats, existence: Floats, owners: Ints | None = None
+        self, states: Floats, covariances: Floats, existence: Floats, labels: Sequence[Label]
     ) -> tuple[Floats, Pairings]:
         sensor, noise = self._sensor, self._sensor.measurement.noise
         expected, jacobian = sensor.measurement.of(states)
@@ -162,3 +164,6 @@ class PointScan:
         back = inverse(self._slopes[detections])
         covariances = back * self._sensor.measurement.noise[:2] ** 2 @ back.mT
         return detections, GroundPoints(self._places[detections], covariances)
+
+    def learn(self, hits: Hits) -> Floats:
+        return np.empty((len(hits.labels), 0))

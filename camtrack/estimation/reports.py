@@ -1,6 +1,7 @@
 """What trackers tell the fusion stage, and all that it knows."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from camtrack.arrays import Flags, Floats
@@ -24,3 +25,5 @@ class Report:
     covariances: Floats
     detected: Flags
     """Whether this camera detected the person in its latest frame."""
+    traits: Mapping[Label, Floats] = field(default_factory=dict)
+    """What it saw of them at this instant: their stature and then their looks; NaN if unseen."""

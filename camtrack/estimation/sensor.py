@@ -1,11 +1,13 @@
 """What a tracker needs to know of a sensor. Every tracker uses the same model through this."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from camtrack.arrays import Floats, Ints
+from camtrack.arrays import Flags, Floats, Ints
+from camtrack.estimation.reports import Label
 
 
 @dataclass(frozen=True)
@@ -39,18 +41,35 @@ class GroundPoints:
         return GroundPoints(np.empty((0, 2)), np.empty((0, 2, 2)))
 
 
+@dataclass(frozen=True)
+class Hits:
+    """The tracks that surely made a detection in a scan, after their update."""
+
+    time: float
+    seconds: float
+    """Since the sensor's last scan."""
+    labels: list[Label]
+    detections: Ints
+    places: Floats
+    confirmed: Flags
+    """Whether another sensor detected them too."""
+
+
 class Scan(Protocol):
     """One sensor's detections at one time."""
 
     def __len__(self) -> int: ...
 
     def expect(
-        self, states: Floats, covariances: Floats, existence: Floats, owners: Ints | None = None
+        self, states: Floats, covariances: Floats, existence: Floats, labels: Sequence[Label]
     ) -> tuple[Floats, Pairings]:
         """Each track's detection probability, and the pairings that are worth weighing.
 
-        Rows with the same owner are alternatives for one target, and cannot hide each other.
+        Rows with the same label are alternatives for one target, and cannot hide each other.
         """
 
     def newcomers(self, detections: Ints) -> tuple[Ints, GroundPoints]:
         """Those of the detections that are good enough to start a track, and their places."""
+
+    def learn(self, hits: Hits) -> Floats:
+        """Let the sensor adapt. Returns the traits that it saw of each, which may be none."""

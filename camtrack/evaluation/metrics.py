@@ -1,6 +1,7 @@
 """CLEAR MOT, IDF1, HOTA, OSPA and OSPA(2), on the ground plane."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,9 @@ class _Instant:
     people: Ints
     tracks: Ints
     distance: Floats
+    time: float
+    true_places: dict[str, tuple[float, float]]
+    places: dict[str, tuple[float, float]]
 
     @property
     def pairs(self) -> tuple[Ints, ...]:
@@ -60,7 +64,7 @@ class _Sequence:
 
 def score(truth: Positions, tracks: Positions, gate: float, cutoff: float = 1.0) -> Scores:
     """Judge the tracks at the truth's instants. The truth must hold at least one position."""
-    sequence = _align(truth, tracks)
+    sequence = align(truth, tracks)
     true, reported = int(sequence.person_rows.sum()), int(sequence.track_rows.sum())
     errors, switches = _clear_mot(sequence, gate)
     misses, false = true - len(errors), reported - len(errors)
@@ -78,7 +82,7 @@ def score(truth: Positions, tracks: Positions, gate: float, cutoff: float = 1.0)
     )
 
 
-def _align(truth: Positions, tracks: Positions) -> _Sequence:
+def align(truth: Positions, tracks: Positions) -> _Sequence:
     times = np.array(sorted(tracks))
     numbers: tuple[dict[str, int], dict[str, int]] = ({}, {})
     instants = []
@@ -92,28 +96,36 @@ def _align(truth: Positions, tracks: Positions) -> _Sequence:
             for known, present in zip(numbers, (people, found), strict=True)
         )
         places = (np.reshape(list(present.values()), (-1, 2)) for present in (people, found))
-        instants.append(_Instant(rows, columns, cdist(*places)))
+        instants.append(_Instant(rows, columns, cdist(*places), time, people, found))
     person_rows = np.bincount(np.concatenate([instant.people for instant in instants]))
     track_rows = np.bincount(np.concatenate([instant.tracks for instant in instants]))
     return _Sequence(instants, person_rows.astype(float), track_rows.astype(float))
 
 
 def _clear_mot(sequence: _Sequence, gate: float) -> tuple[list[float], int]:
-    """The distances of the matches, and the switches. Pairs last while they stay in the gate."""
-    partner = np.full(len(sequence.person_rows), -1)
+    """The distances of the matches, and the switches."""
     errors: list[float] = []
     switches = 0
+    for instant, rows, columns, before in matches(sequence, gate):
+        switches += int(((before >= 0) & (before != instant.tracks[columns])).sum())
+        errors.extend(instant.distance[rows, columns])
+    return errors, switches
+
+
+def matches(sequence: _Sequence, gate: float) -> Iterator[tuple[_Instant, Ints, Ints, Ints]]:
+    """Each instant with the rows and columns that match, and those people's earlier tracks.
+
+    Pairs last while they stay in the gate.
+    """
+    partner = np.full(len(sequence.person_rows), -1)
     for instant in sequence.instants:
         # First the most pairs that go on, then the most pairs, then the least distance.
         unit = min(instant.distance.shape) + 1
         goes_on = partner[instant.people, None] == instant.tracks
         gains = unit**2 * goes_on + unit - instant.distance / gate
         rows, columns = best_pairs(gains * (instant.distance <= gate))
-        people, tracks = instant.people[rows], instant.tracks[columns]
-        switches += int(((partner[people] >= 0) & (partner[people] != tracks)).sum())
-        partner[people] = tracks
-        errors.extend(instant.distance[rows, columns])
-    return errors, switches
+        yield instant, rows, columns, partner[instant.people[rows]]
+        partner[instant.people[rows]] = instant.tracks[columns]
 
 
 def _identity_matches(sequence: _Sequence, gate: float) -> float:
@@ -132,15 +144,15 @@ def _hota(sequence: _Sequence, gate: float) -> float:
         together[instant.pairs] += similar / np.maximum(union, 1e-12)
     alignment = together / (sequence.either_rows - together)
 
-    matches: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(len(_HOTA_THRESHOLDS)))
+    counts: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(len(_HOTA_THRESHOLDS)))
     for instant, similar in zip(sequence.instants, similarities, strict=True):
         for row, column in zip(*best_pairs(alignment[instant.pairs] * similar), strict=True):
             pair = (instant.people[row], instant.tracks[column])
-            matches[pair] += similar[row, column] >= _HOTA_THRESHOLDS - 1e-12
+            counts[pair] += similar[row, column] >= _HOTA_THRESHOLDS - 1e-12
     either = sequence.either_rows
-    association = sum(count**2 / (either[pair] - count) for pair, count in matches.items())
+    association = sum(count**2 / (either[pair] - count) for pair, count in counts.items())
     rows = sequence.person_rows.sum() + sequence.track_rows.sum()
-    return float(np.mean(np.sqrt(association / (rows - sum(matches.values())))))
+    return float(np.mean(np.sqrt(association / (rows - sum(counts.values())))))
 
 
 def _track_distances(sequence: _Sequence, cutoff: float) -> Floats:

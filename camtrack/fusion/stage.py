@@ -1,6 +1,6 @@
 """The fusion stage: association, then a fusion rule, then label consensus."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby
@@ -10,7 +10,7 @@ import numpy as np
 from camtrack.arrays import Floats
 from camtrack.estimation.kalman import predict
 from camtrack.estimation.motion import Motion
-from camtrack.estimation.reports import Report
+from camtrack.estimation.reports import Label, Report
 from camtrack.fusion.labels import Labels
 from camtrack.fusion.rules import Rule
 from camtrack.fusion.tracklets import Association, Grouping, Tracklets
@@ -44,6 +44,8 @@ class Fusion:
         self._rule = rule
         self.labels = labels
         self._latest: _People | None = None
+        self._reports: Sequence[Report] = ()
+        self._labels_of: dict[int, list[Label]] = {}
 
     def step(self, time: float, reports: Sequence[Report]) -> list[Track]:
         tracklets, witnesses = self._by_label(time, reports)
@@ -53,8 +55,20 @@ class Fusion:
         people = [[tracklets.labels[row] for row in group] for group in groups]
         ids = self.labels.assign(time, people, (means, covariances))
         cameras = [tuple(sorted(c for row in group for c in witnesses[row])) for group in groups]
+        self._reports, self._labels_of = reports, dict(zip(ids, people, strict=True))
         self._latest = _People(time, ids, means, covariances, cameras)
         return self._latest.tracks()
+
+    def glimpses(self, ids: Iterable[int]) -> list[list[tuple[str, Floats]]]:
+        """For each of the last step's people: the traits that each camera saw."""
+        seen: dict[Label, list[tuple[str, Floats]]] = {}
+        for report in self._reports:
+            for label, traits in report.traits.items():
+                seen.setdefault(label, []).append((report.camera, traits))
+        return [[g for label in self._labels_of[id_] for g in seen.get(label, ())] for id_ in ids]
+
+    def born(self, id_: int) -> float:
+        return min(self._labels_of[id_]).born
 
     def predicted(self, time: float) -> list[Track]:
         if (people := self._latest) is None:

@@ -37,17 +37,19 @@ class Pipeline(ABC):
     """Making one checks all the input; nothing is tracked until it is iterated."""
 
     is_live = False
+    was_cut_short = False
+    """Its reading was stopped, and all that it has read is still to be written."""
 
     def __init__(self, site: Site) -> None:
         self.site = site
         self.stopwatch = Stopwatch()
         self.cameras = open_cameras(site)
-        self.tracker = SiteTracker(site, self.cameras, self.stopwatch)
         known = [camera for camera in self.cameras if not camera.address]  # a stream's size is not
         recorded = {camera.name: camera.recorded for camera in known if camera.recorded}
         for doubt in doubts(site, {camera.name: camera.model for camera in known}, recorded):
             _log.warning(f"{doubt} `camtrack check` tells more.")
         self.detectors = Detectors(site, self.cameras)
+        self.tracker = SiteTracker(site, self.cameras, self.stopwatch, self.detectors.looks)
         self.health = {camera.name: CameraHealth(camera.name) for camera in self.cameras}
         self.zero = 0.0
         """The reported time that stands for 0 s of the files."""

@@ -95,7 +95,7 @@ class Recorder:
             self._expire(instant.elapsed, pipeline.clock.for_retention())
         else:
             self._history.add_boxes(
-                snapshot.time, {o.camera: o.boxes for o in instant.observations}
+                snapshot.time, {o.camera: o.boxes[:, :5] for o in instant.observations}
             )
         if self._tracks:
             self._tracks.write(snapshot)

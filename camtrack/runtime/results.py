@@ -47,10 +47,10 @@ def write_results(
         with closing(stream):
             for instant in stream:
                 recorder.add(instant)
-                if not carry_on(instant):
+                if not carry_on(instant) and not pipeline.was_cut_short:
                     break
             else:
-                complete = True
+                complete = not pipeline.was_cut_short
         if recorder.paths:
             _write_map(folder / MAP, recorder.scenery.scene, recorder.paths)
         summary = _summary(pipeline, recorder, complete or endless, time.perf_counter() - started)

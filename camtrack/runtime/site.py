@@ -89,6 +89,12 @@ class DetectorSection(Section):
     device: Annotated[str, AnyCase] = "auto"
 
 
+class IdentitySection(Section):
+    appearance: Annotated[Literal["colour", "none"], AnyCase] = "colour"
+    model: SitePath | None = None
+    memory: float = Field(default=600.0, ge=0, le=86_400)
+
+
 class ZoneSection(Section):
     outline: Outline
     dwell: float = Field(default=60.0, gt=0)
@@ -132,6 +138,7 @@ class Site(SettingsFile):
     detector: DetectorSection = DetectorSection()
     tracker: TrackerSection = TrackerSection()
     fusion: FusionSection = FusionSection()
+    identity: IdentitySection = IdentitySection()
     zones: dict[Name, ZoneSection] = Field(default={}, max_length=MAX_ZONES)
     lines: dict[Name, LineEnds] = Field(default={}, max_length=MAX_ZONES)
     live: LiveSection = LiveSection()

@@ -47,7 +47,7 @@ class Emtic:
 
         # Again, now against what the other cameras saw, and with the newborns.
         total = yield from self._associate_and_agree(total)
-        return witness.report(held.update(time, total))
+        return witness.report(held.update(time, total, [witness]))
 
     def _associate_and_agree(self, total: Terms) -> Generator[Any, Mapping[str, Any], Terms]:
         tracks, camera = self._set.tracks, self._witness.camera

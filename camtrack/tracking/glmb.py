@@ -16,6 +16,7 @@ from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.gibbs import MISSED, best_assignment, sample
 from camtrack.estimation.merging import similar
 from camtrack.estimation.mixtures import collapse
+from camtrack.estimation.reports import Label
 from camtrack.estimation.sensor import Scan
 from camtrack.tracking.labelled import Gaussians, LabelledFilter
 from camtrack.tracking.tracks import SUREST, Tracks, survival
@@ -46,11 +47,11 @@ class GlmbDensity:
         self.entries = self.entries.predicted(self._assumed, seconds)
         self.existence = self.existence * survival(self._assumed, seconds)
 
-    def update(self, scan: Scan, freshness: tuple[float, float]) -> Floats:
+    def update(self, scan: Scan, labels: Sequence[Label], freshness: tuple[float, float]) -> Floats:
         """One sensor after another, which is the multi-sensor update but for truncation."""
         prior, existence, detections = self.entries, self.existence, len(scan)
         detectable, updates, posterior = prior.against(
-            scan, self._masses() * existence, freshness[0]
+            scan, labels, self._masses() * existence, freshness[0]
         )
         undetected = 1 - existence * detectable
         parts = updates.ratios * (existence * detectable / undetected)[updates.track]

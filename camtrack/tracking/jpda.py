@@ -24,7 +24,7 @@ class Jpda:
         witness.begin(time, scan)
         own = witness.associate(held.tracks, witness.own)
         held.adopt(time, witness.propose())
-        return witness.report(held.update(time, witness.associate(held.tracks, own)))
+        return witness.report(held.update(time, witness.associate(held.tracks, own), [witness]))
 
 
 class CentralJpda:
@@ -42,8 +42,8 @@ class CentralJpda:
         total = self._associate(Terms.nothing(0, held.assumed.measured))
         proposals = [witness.propose() for witness in self._witnesses]
         held.adopt(time, agree_on_births(proposals, held.assumed))
-        shown = held.update(time, self._associate(total))
-        return central_reports(time, shown, {w.camera: w.sightings for w in self._witnesses})
+        shown = held.update(time, self._associate(total), self._witnesses)
+        return central_reports(time, shown, (w.sightings for w in self._witnesses))
 
     def _associate(self, total: Terms) -> Terms:
         first, *others = (w.associate(self._set.tracks, total).values for w in self._witnesses)

@@ -32,7 +32,8 @@ class Kcf:
         prior = held.tracks
         own = witness.associate(prior, witness.own)
         heard = yield prior.means, own.values
-        tracks = held.update(time, Terms(sum((terms for _, terms in heard.values()), own.values)))
+        total = Terms(sum((terms for _, terms in heard.values()), own.values))
+        tracks = held.update(time, total, [witness])
 
         weight = rate / max(len(heard), 1) if rate else 1 / (1 + len(heard))
         pull = sum((means - prior.means for means, _ in heard.values()), 0 * prior.means)

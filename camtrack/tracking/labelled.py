@@ -51,10 +51,11 @@ class Gaussians:
         return replace(self, owners=(np.cumsum(kept_owners) - 1)[self.owners])
 
     def against(
-        self, scan: Scan, masses: Floats, freshness: float
+        self, scan: Scan, labels: Sequence[Label], masses: Floats, freshness: float
     ) -> tuple[Floats, Updates, "Gaussians"]:
         """Each one's detection probability, its pairings, and the posterior of each pairing."""
-        detectable, pairings = scan.expect(self.means, self.covariances, masses, self.owners)
+        names = [labels[owner] for owner in self.owners.tolist()]
+        detectable, pairings = scan.expect(self.means, self.covariances, masses, names)
         information = inverse(self.covariances)
         updates = moves = Updates.of(pairings, information)
         if freshness < 1:
@@ -69,7 +70,7 @@ class Density(Protocol):
 
     def predict(self, seconds: float) -> None: ...
 
-    def update(self, scan: Scan, freshness: tuple[float, float]) -> Floats:
+    def update(self, scan: Scan, labels: Sequence[Label], freshness: tuple[float, float]) -> Floats:
         """Returns the probability that each label made each detection."""
 
     def estimates(self) -> tuple[Floats, Floats, Floats]:
@@ -84,7 +85,7 @@ class LabelledFilter:
     """Updates a density camera after camera, and starts tracks from unexplained detections."""
 
     def __init__(self, density: Density, cameras: Sequence[str], assumed: Assumptions) -> None:
-        self.sightings = {camera: Sightings(assumed) for camera in cameras}
+        self.sightings = {camera: Sightings(camera, assumed) for camera in cameras}
         self._density = density
         self._assumed = assumed
         self._labels: list[Label] = []
@@ -92,7 +93,7 @@ class LabelledFilter:
         self._time = 0.0
 
     def step(self, time: float, scans: Mapping[str, Scan]) -> list[Report]:
-        return central_reports(time, self.advance(time, scans), self.sightings)
+        return central_reports(time, self.advance(time, scans), self.sightings.values())
 
     def advance(self, time: float, scans: Mapping[str, Scan]) -> Tracks:
         """Returns the tracks to report."""
@@ -100,10 +101,17 @@ class LabelledFilter:
         if self._labels:
             density.predict(time - self._time)
         self._time = time
-        proposals = [self._update(name, scans[name]) for name in self.sightings if name in scans]
+        made = {name: self._update(name, scans[name]) for name in self.sightings if name in scans}
+        witnesses = sum((each.sum(1) for each in made.values()), np.zeros(len(self._labels)))
 
         means, covariances, existence = density.estimates()
         tracks = Tracks(self._labels, means, covariances, logit(existence), self._last_seen)
+        proposals = []
+        for name, each in made.items():
+            self.sightings[name].note(time, scans[name], tracks, each, witnesses)
+            proposals.append(
+                Proposals.of(time, name, scans[name], 1 - each.sum(0), _LEAST_UNEXPLAINED)
+            )
         alive = tracks.alive(time, assumed)
         tracks, newborn = tracks[alive], self._newborn(proposals)
         density.keep(alive)
@@ -112,15 +120,14 @@ class LabelledFilter:
         self._last_seen = np.concatenate([tracks.last_seen, newborn.last_seen])
         return tracks.confirmed(time, assumed)
 
-    def _update(self, camera: str, scan: Scan) -> Proposals:
-        sightings, time = self.sightings[camera], self._time
-        made: Floats = np.zeros((0, len(scan)))
-        if self._labels:
-            made = self._density.update(scan, sightings.freshness(time))
-        hits = np.flatnonzero(made.sum(1) > 0.5)
-        self._last_seen[hits] = time
-        sightings.note(time, (self._labels[row] for row in hits))
-        return Proposals.of(time, camera, scan, 1 - made.sum(0), _LEAST_UNEXPLAINED)
+    def _update(self, camera: str, scan: Scan) -> Floats:
+        if not self._labels:
+            return np.zeros((0, len(scan)))
+        made = self._density.update(
+            scan, self._labels, self.sightings[camera].freshness(self._time)
+        )
+        self._last_seen[made.sum(1) > 0.5] = self._time
+        return made
 
     def _newborn(self, proposals: list[Proposals]) -> Tracks:
         """Adaptive birth: r = min(r_max, births u / sum(u)), u being how unexplained it is."""

@@ -10,6 +10,7 @@ from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.gibbs import sampled_marginals
 from camtrack.estimation.merging import similar
 from camtrack.estimation.mixtures import collapse
+from camtrack.estimation.reports import Label
 from camtrack.estimation.sensor import Scan
 from camtrack.tracking.labelled import Gaussians, LabelledFilter
 from camtrack.tracking.protocol import Step
@@ -33,22 +34,22 @@ class LmbDensity:
         self._components = self._components.predicted(self._assumed, seconds)
         self._existence = self._existence * survival(self._assumed, seconds)
 
-    def update(self, scan: Scan, freshness: tuple[float, float]) -> Floats:
+    def update(self, scan: Scan, labels: Sequence[Label], freshness: tuple[float, float]) -> Floats:
         """Death, birth and association are drawn jointly, with no predicted hypotheses between.
 
         A label that takes no detection is dead, unborn or missed. Those cases have a closed sum,
         1 - r Pd, so the sampler treats them as one.
         """
         prior, weights, existence = self._components, self._weights, self._existence
-        owners, labels = prior.owners, len(existence)
+        owners = prior.owners
         detectable, updates, posterior = prior.against(
-            scan, weights * existence[owners], freshness[0]
+            scan, labels, weights * existence[owners], freshness[0]
         )
-        undetected = 1 - existence * np.bincount(owners, weights * detectable, labels)
+        undetected = 1 - existence * np.bincount(owners, weights * detectable, len(labels))
         parts = (weights * detectable * (existence / undetected)[owners])[updates.track]
         parts = parts * updates.ratios
         pair = (posterior.owners, updates.detection)
-        odds = np.zeros((labels, len(scan)))
+        odds = np.zeros((len(labels), len(scan)))
         np.add.at(odds, pair, parts)
         made = sampled_marginals(odds, self._random)
 
@@ -110,7 +111,7 @@ class Lmb:
         yield from ()  # it has nothing to tell its neighbours
         camera = self._camera
         shown = self._filter.advance(time, {} if scan is None else {camera: scan})
-        return shown.report(camera, self._filter.sightings[camera].among(time, shown.labels))
+        return self._filter.sightings[camera].report(time, shown)
 
 
 def central_lmb(cameras: Sequence[str], assumed: Assumptions) -> LabelledFilter:

@@ -1,5 +1,7 @@
 """What every tracker with one Gaussian a track does for its own camera."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from camtrack.arrays import Floats
@@ -37,9 +39,11 @@ class TrackSet:
             newborn = Tracks.born(time, proposals.labels, places, log_odds, self.assumed)
             self.tracks = Tracks.joined([self.tracks, newborn])
 
-    def update(self, time: float, total: Terms) -> Tracks:
+    def update(self, time: float, total: Terms, witnesses: Iterable["Witness"]) -> Tracks:
         """Returns the tracks to report."""
         tracks = self.tracks.updated(time, total)
+        for witness in witnesses:
+            witness.learn(tracks, total)
         if self.assumed.known_targets is not None:
             self.tracks = tracks
             return tracks
@@ -52,13 +56,14 @@ class Witness:
 
     def __init__(self, camera: str, assumed: Assumptions, weigh: Weigh = jointly) -> None:
         self.camera = camera
-        self.sightings = Sightings(assumed)
+        self.sightings = Sightings(camera, assumed)
         self.own = Terms.nothing(0, assumed.measured)
         self._assumed = assumed
         self._weigh = weigh
         self._scan: Scan | None = None
         self._time = -np.inf
         self._freshness = (1.0, 1.0)
+        self._made: Floats = np.empty((0, 0))
         self._unexplained: Floats = np.empty(0)
 
     def begin(self, time: float, scan: Scan | None) -> None:
@@ -72,12 +77,12 @@ class Witness:
         if self._scan is None:
             return self.own
         prior = tracks.belief(Terms(total.values - self.own.values))
-        terms, self._unexplained = scan_terms(self._scan, prior, tracks.belief(total), self._weigh)
+        terms, self._made, self._unexplained = scan_terms(
+            self._scan, prior, tracks.belief(total), self._weigh
+        )
         is_newborn = np.array([label.born == self._time for label in tracks.labels], bool)
         position, evidence = (np.where(is_newborn, 1, share) for share in self._freshness)
         self.own = terms.discounted(position, evidence * (self._assumed.known_targets is None))
-        hits = np.flatnonzero(terms.detections > 0.5)
-        self.sightings.note(self._time, (tracks.labels[row] for row in hits))
         return self.own
 
     def propose(self) -> Proposals:
@@ -85,5 +90,9 @@ class Witness:
             return Proposals.none()
         return Proposals.of(self._time, self.camera, self._scan, self._unexplained, UNEXPLAINED)
 
+    def learn(self, updated: Tracks, total: Terms) -> None:
+        if self._scan is not None:
+            self.sightings.note(self._time, self._scan, updated, self._made, total.detections)
+
     def report(self, shown: Tracks) -> Report:
-        return shown.report(self.camera, self.sightings.among(self._time, shown.labels))
+        return self.sightings.report(self._time, shown)

@@ -1,21 +1,27 @@
 """When a camera last had a frame, and whom it detected in it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
-from camtrack.arrays import Flags
+from camtrack.arrays import Floats
 from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.reports import Label, Report
+from camtrack.estimation.sensor import Hits, Scan
 from camtrack.tracking.protocol import CENTRE
 from camtrack.tracking.tracks import Tracks
 
+SURE_HIT = 0.8
+_LONGEST_PAUSE = 1.0
+
 
 class Sightings:
-    def __init__(self, assumed: Assumptions) -> None:
+    def __init__(self, camera: str, assumed: Assumptions) -> None:
+        self._camera = camera
         self._assumed = assumed
         self._time = -np.inf
         self._detected: set[Label] = set()
+        self._traits: dict[Label, Floats] = {}
 
     def freshness(self, time: float) -> tuple[float, float]:
         """How much of a vote a frame at this time has, on position and on existence."""
@@ -26,19 +32,34 @@ class Sightings:
         )
         return position, evidence
 
-    def note(self, time: float, labels: Iterable[Label]) -> None:
-        self._time, self._detected = time, set(labels)
+    def note(
+        self, time: float, scan: Scan, tracks: Tracks, made: Floats, witnesses: Floats
+    ) -> None:
+        """After the update. `made` is the probability that each track made each detection, and
+        `witnesses` how many cameras detected it."""
+        self._detected = {tracks.labels[row] for row in np.flatnonzero(made.sum(1) > 0.5)}
+        is_real = tracks.log_odds > self._assumed.report_log_odds
+        rows, detections = np.nonzero((made > SURE_HIT) & is_real[:, None])
+        seconds = min(max(time - self._time, 1e-3), _LONGEST_PAUSE)
+        labels, self._time, self._traits = [tracks.labels[row] for row in rows], time, {}
+        if labels:
+            hits = Hits(
+                time, seconds, labels, detections, tracks.means[rows, :2], witnesses[rows] > 1.5
+            )
+            if (traits := scan.learn(hits)).size:
+                self._traits = dict(zip(labels, traits, strict=True))
 
-    def among(self, time: float, labels: list[Label]) -> Flags:
+    def report(self, time: float, shown: Tracks, only_detected: bool = False) -> Report:
         if time - self._time > self._assumed.report_unseen:  # the camera has ended
             self._detected = set()
-        return np.array([label in self._detected for label in labels], bool)
+        seen = np.array([label in self._detected for label in shown.labels], bool)
+        if only_detected:
+            shown, seen = shown[seen], seen[seen]
+        return shown.report(self._camera, seen, self._traits if time == self._time else {})
 
 
-def central_reports(time: float, shown: Tracks, cameras: Mapping[str, Sightings]) -> list[Report]:
+def central_reports(time: float, shown: Tracks, cameras: Iterable[Sightings]) -> list[Report]:
     """All tracks in the centre's name, and again in that of each camera that detected them."""
-    reports = [shown.report(CENTRE, np.zeros(len(shown), bool))]
-    for name, sightings in cameras.items():
-        if (seen := sightings.among(time, shown.labels)).any():
-            reports.append(shown[seen].report(name, seen[seen]))
-    return reports
+    reports = (sightings.report(time, shown, only_detected=True) for sightings in cameras)
+    whole = shown.report(CENTRE, np.zeros(len(shown), bool), {})
+    return [whole, *(report for report in reports if report.labels)]

@@ -12,6 +12,7 @@ from camtrack.estimation.assignment import best_pairs
 from camtrack.estimation.joint_weights import availability
 from camtrack.estimation.kalman import information_gained, inverse
 from camtrack.estimation.mixtures import collapse
+from camtrack.estimation.reports import Label
 from camtrack.estimation.sensor import Scan
 from camtrack.estimation.updates import Updates
 
@@ -77,6 +78,7 @@ class Belief:
     means: Floats
     covariances: Floats
     log_odds: Floats
+    labels: list[Label]
 
 
 Weigh = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
@@ -99,16 +101,20 @@ def nearest(ratios: Floats, existence: Floats, detectable: Floats) -> tuple[Floa
     return 1 - chosen.sum(1), chosen, 1 - chosen.sum(0)
 
 
-def scan_terms(scan: Scan, prior: Belief, best: Belief, weigh: Weigh) -> tuple[Terms, Floats]:
-    """The scan's terms, and the probability that each detection belongs to no track.
+def scan_terms(
+    scan: Scan, prior: Belief, best: Belief, weigh: Weigh
+) -> tuple[Terms, Floats, Floats]:
+    """The scan's terms, the probability that each detection is each track's, and that it is none's.
 
     `prior` must hold nothing of this scan. `best` only sets where the sensor is linearised and
     who hides whom. The terms are those that lead to each track's posterior mean and covariance.
     """
     tracks, measured = prior.means.shape
     if not tracks:
-        return Terms.nothing(0, measured), np.ones(len(scan))
-    detectable, pairings = scan.expect(best.means, prior.covariances, expit(best.log_odds))
+        return Terms.nothing(0, measured), np.zeros((0, len(scan))), np.ones(len(scan))
+    detectable, pairings = scan.expect(
+        best.means, prior.covariances, expit(best.log_odds), best.labels
+    )
     information = inverse(prior.covariances)
     updates = Updates.of(pairings, information, best.means - prior.means)
     ratios = updates.ratios * detectable[updates.track]
@@ -124,5 +130,6 @@ def scan_terms(scan: Scan, prior: Belief, best: Belief, weigh: Weigh) -> tuple[T
         np.concatenate([prior.covariances, updates.covariances]),
     )
     matrix, vector = information_gained(prior.means, information, shifts, covariances)
+    made = table * free / total[:, None]
     evidence = np.minimum(np.log(total), STRONGEST_HIT)
-    return Terms.of(matrix, vector, evidence, 1 - missed / total), unexplained
+    return Terms.of(matrix, vector, evidence, 1 - missed / total), made, unexplained

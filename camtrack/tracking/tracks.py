@@ -1,6 +1,6 @@
 """A tracker's tracks, and the rules of their life and death."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,7 +83,9 @@ class Tracks:
         means, covariances = kalman.add_information(
             self.means[:, :k], self.covariances[:, :k, :k], terms.matrix, terms.vector
         )
-        return Belief(means, covariances, np.minimum(self.log_odds + terms.evidence, SUREST))
+        return Belief(
+            means, covariances, np.minimum(self.log_odds + terms.evidence, SUREST), self.labels
+        )
 
     def updated(self, time: float, terms: Terms) -> "Tracks":
         return Tracks(
@@ -107,9 +109,9 @@ class Tracks:
         sure = self.log_odds > assumed.report_log_odds
         return self[sure & (time - self.last_seen <= assumed.report_unseen)]
 
-    def report(self, camera: str, detected: Flags) -> Report:
+    def report(self, camera: str, detected: Flags, traits: Mapping[Label, Floats]) -> Report:
         means, covariances = self.means[:, :STATE_SIZE], self.covariances[:, :STATE_SIZE]
-        return Report(camera, self.labels, means, covariances[..., :STATE_SIZE], detected)
+        return Report(camera, self.labels, means, covariances[..., :STATE_SIZE], detected, traits)
 
 
 def survival(assumed: Assumptions, seconds: float) -> float:

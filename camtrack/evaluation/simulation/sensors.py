@@ -76,7 +76,7 @@ class _Boxes:
         places = states[~np.isnan(states[:, 0]), :2]
         shapes = silhouettes(camera, places, PERSON_HEIGHT)
         distance = np.linalg.norm(places - camera.position[:2], axis=1)
-        hidden, _ = hidden_shares(shapes, distance, np.ones(len(places)), None)
+        hidden, _ = hidden_shares(shapes, distance, np.ones(len(places)), np.arange(len(places)))
         chance = detection_probability(shapes, hidden, np.array(camera.size)) / IN_THE_OPEN
         seen = shapes.boxes[random.random(len(places)) < chance * model.field(places)]
         false = silhouettes(camera, model.view.scatter(random.poisson(model.clutter), random))

@@ -1,0 +1,1 @@
+"""From fused tracks to people: who has returned, who was swapped, and what is no person."""

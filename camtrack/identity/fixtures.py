@@ -1,0 +1,87 @@
+"""Posters and coat stands: what looks like a person, but never came and never moves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.snapshot import Track
+
+PATIENCE = 45.0
+"""Seconds of being seen, after which it is no longer reported."""
+WALKED = 0.7
+"""Metres. A track that has been this far from its start is a person for good."""
+STEADY_ALONE, STEADY_TOGETHER = 0.03, 0.006
+"""Metres of sway. Where several cameras agree on it, it must be stiller than anyone can stand."""
+_SAME_SPOT = 0.3
+_MEMORY = 600.0
+_MOST_SPOTS = 500
+_LONGEST_STEP = 1.0
+
+
+@dataclass
+class _Spot:
+    place: tuple[float, float]
+    time: float
+    seconds: float = 0.0
+    together: float = 0.0
+    """Of those, the seconds for which several cameras detected it."""
+    moments: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+
+    def watch(self, time: float, track: Track) -> None:
+        step, self.time = min(time - self.time, _LONGEST_STEP) * bool(track.cameras), time
+        self.seconds += step
+        self.together += step * (len(track.cameras) > 1)
+        offset = np.array([track.x - self.place[0], track.y - self.place[1], 1])
+        self.moments = self.moments * math.exp(-step / PATIENCE) + step * np.outer(offset, offset)
+
+    @property
+    def is_fixture(self) -> bool:
+        if self.seconds < PATIENCE:
+            return False
+        moments = self.moments / self.moments[2, 2]
+        # Along its steadier axis, as one camera tells little of depth.
+        sway = np.linalg.eigvalsh(moments[:2, :2] - np.outer(moments[2, :2], moments[2, :2]))[0]
+        return bool(
+            sway < (STEADY_TOGETHER if self.together > self.seconds / 2 else STEADY_ALONE) ** 2
+        )
+
+
+class Fixtures:
+    """A spot keeps its record when its track ends, as the track of a poster comes and goes."""
+
+    def __init__(self) -> None:
+        self._spots: list[_Spot] = []
+        self._spot_of: dict[int, _Spot | None] = {}
+        self._reported: dict[int, float] = {}
+
+    def watch(self, time: float, tracks: Sequence[Track]) -> None:
+        for track in tracks:
+            if track.id not in self._spot_of:
+                self._spot_of[track.id] = self._spot_at(time, track)
+            self._reported[track.id] = time
+            if spot := self._spot_of[track.id]:
+                if math.dist(spot.place, (track.x, track.y)) > WALKED:
+                    self._spot_of[track.id] = None
+                else:
+                    spot.watch(time, track)
+        if len(self._reported) > 2 * _MOST_SPOTS + len(tracks):
+            for id_ in sorted(self._reported, key=self._reported.__getitem__)[:_MOST_SPOTS]:
+                del self._reported[id_], self._spot_of[id_]
+
+    def people(self, tracks: Sequence[Track]) -> list[Track]:
+        return [t for t in tracks if not ((spot := self._spot_of.get(t.id)) and spot.is_fixture)]
+
+    def _spot_at(self, time: float, track: Track) -> _Spot:
+        self._spots = [spot for spot in self._spots if time - spot.time <= _MEMORY]
+        for spot in self._spots:
+            if (
+                math.dist(spot.place, (track.x, track.y)) < _SAME_SPOT
+                and spot.seconds > PATIENCE / 10
+            ):
+                return spot
+        self._spots.sort(key=lambda spot: -spot.seconds)
+        self._spots[_MOST_SPOTS - 1 :] = [spot := _Spot((track.x, track.y), time)]
+        return spot

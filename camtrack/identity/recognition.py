@@ -1,0 +1,196 @@
+"""Giving each fused track the id of its person, by looks, stature and travel, as it goes on."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from camtrack.identity.portraits import Portrait
+from camtrack.identity.travel import can_reach, turned_back, walked_on
+from camtrack.snapshot import Track
+
+MOST_ABSENT = 300
+RETURN_ODDS = -1.5
+"""The log-odds that a new track is someone who was here before, whoever."""
+SURE = 1.0
+YOUTH = 5.0
+"""Seconds for which a track that has appeared may still be recognised, or found to be another."""
+STRANGER = -4.0
+MEETING = 1.0
+"""Metres within which two tracks may have changed places."""
+SWAP_MEMORY = 8.0
+SWAP_ODDS = 7.0
+"""More than stature alone can give, as it misleads in crowds."""
+RECENT = 1.5
+"""Seconds."""
+_MOST_LOOKS = 100.0
+_FEWEST_LOOKS = 2.0
+_PAUSE = 0.2
+_TRACK_MEMORY = 5.0
+
+
+@dataclass
+class _Person:
+    id: int
+    portrait: Portrait
+    seen: Track
+    """When a camera last detected them."""
+    seen_at: float
+
+
+@dataclass
+class _Follower:
+    """A fused track. What it saw lately is not yet part of its person's portrait."""
+
+    person: _Person
+    recent: Portrait
+    first: Track
+    appeared: float
+    reported: float
+    is_guess: bool = False
+    """Its person was here before, and was given to it by motion alone."""
+    is_new: bool = True
+    met: dict[int, float] = field(default_factory=dict)
+
+
+class Recognition:
+    def __init__(self, width: int, memory: float) -> None:
+        """`memory` is the seconds for which someone who has left is remembered."""
+        self.issued = 0
+        self._blank = Portrait.blank(width)
+        self._memory = memory
+        self._followers: dict[int, _Follower] = {}
+        self._people: dict[int, _Person] = {}
+        self._time = self._judged = -math.inf
+
+    def step(self, time: float, tracks: Sequence[Track], seen: Sequence[Portrait]) -> None:
+        present = {track.id: track for track in tracks}
+        for track, portrait in zip(tracks, seen, strict=True):
+            self._follow(time, track, portrait, present)
+        if time - self._judged >= _PAUSE or any(
+            self._followers[id_].appeared == time for id_ in present
+        ):
+            self._judged = time
+            self._forget(time)
+            for id_ in present:
+                if time - self._followers[id_].appeared <= YOUTH:
+                    self._recognise(time, id_, present)
+            self._undo_swaps(time, tracks)
+        for track in (track for track in tracks if track.cameras):
+            person = self._followers[track.id].person
+            person.seen, person.seen_at = track, time
+        self._time = time
+
+    def named(self, tracks: Sequence[Track]) -> list[Track]:
+        renamed = (replace(track, id=self._followers[track.id].person.id) for track in tracks)
+        return sorted(renamed, key=lambda track: track.id)
+
+    def _follow(
+        self, time: float, track: Track, seen: Portrait, present: Mapping[int, Track]
+    ) -> None:
+        follower = self._followers.get(track.id)
+        if follower and time - follower.person.seen_at > 1 and follower.reported < self._time:
+            person, away = follower.person, time - follower.person.seen_at
+            if turned_back(person.seen, track, away):
+                follower = None
+            else:
+                person.portrait += follower.recent
+                follower = _Follower(
+                    person, self._blank, track, time, time, is_guess=True, is_new=False
+                )
+        if follower is None:
+            follower = _Follower(self._newcomer(time, track), self._blank, track, time, time)
+        self._followers[track.id] = follower
+        if time - follower.appeared > YOUTH:
+            older = follower.recent * (1 - math.exp((follower.reported - time) / RECENT))
+            follower.person.portrait = (follower.person.portrait + older).at_most(_MOST_LOOKS)
+            follower.recent -= older
+        follower.recent += seen
+        follower.reported = time
+
+    def _newcomer(self, time: float, track: Track) -> _Person:
+        self.issued += 1
+        self._people[self.issued] = _Person(self.issued, self._blank, track, time)
+        return self._people[self.issued]
+
+    def _recognise(self, time: float, id_: int, present: Mapping[int, Track]) -> None:
+        follower = self._followers[id_]
+        if follower.is_guess and follower.recent.likeness(follower.person.portrait) < STRANGER:
+            follower.person = self._newcomer(time, present[id_])
+            follower.is_guess, follower.is_new = False, True
+        if not follower.is_new:
+            return
+        here = {self._followers[other].person.id for other in present}
+        absent = [
+            person
+            for person in self._people.values()
+            if person.id not in here
+            and person.seen_at < follower.appeared
+            and can_reach(person.seen, follower.first, follower.appeared - person.seen_at)
+        ]
+        if not absent:
+            return
+        start = replace(follower.first, vx=present[id_].vx, vy=present[id_].vy)
+        walks = [walked_on(p.seen, start, follower.appeared - p.seen_at) for p in absent]
+        returns = (
+            RETURN_ODDS - math.log(len(absent))
+            if follower.recent.looks[-1] >= _FEWEST_LOOKS
+            else -np.inf
+        )
+        odds = np.logaddexp(walks, returns) + follower.recent.likeness(
+            Portrait.stacked([p.portrait for p in absent])
+        )
+        best = int(odds.argmax())
+        if odds[best] - np.logaddexp.reduce(np.append(np.delete(odds, best), 0)) > SURE:
+            del self._people[follower.person.id]
+            for other in [k for k, f in self._followers.items() if f.person is absent[best]]:
+                del self._followers[other]
+            follower.person, follower.is_new, follower.is_guess = absent[best], False, True
+
+    def _undo_swaps(self, time: float, tracks: Sequence[Track]) -> None:
+        followers = self._followers
+        places = np.reshape([(track.x, track.y) for track in tracks], (-1, 2))
+        for a, b in KDTree(places).query_pairs(MEETING):
+            first, second = sorted((tracks[a].id, tracks[b].id))
+            followers[first].met[second] = time
+        present = {track.id for track in tracks}
+        pairs = []
+        for id_ in sorted(present):
+            met = followers[id_].met = {
+                k: t for k, t in followers[id_].met.items() if time - t <= SWAP_MEMORY
+            }
+            pairs += [(followers[id_], followers[other]) for other in sorted(met.keys() & present)]
+        if not pairs:
+            return
+        lately, before = (
+            [Portrait.stacked([part(pair[side]) for pair in pairs]) for side in (0, 1)]
+            for part in (lambda f: f.recent, lambda f: f.person.portrait)
+        )
+        crossed = [
+            lately[side].likeness(before[1 - side]) - lately[side].likeness(before[side])
+            for side in (0, 1)
+        ]
+        gains, swapped = np.add(*crossed), set[int]()
+        for index in np.argsort(-gains).tolist():
+            one, other = pairs[index]
+            if (
+                gains[index] > SWAP_ODDS
+                and min(crossed[0][index], crossed[1][index]) > 0
+                and swapped.isdisjoint((id(one), id(other)))
+            ):
+                one.person, other.person = other.person, one.person
+                one.is_new = other.is_new = False
+                swapped |= {id(one), id(other)}
+
+    def _forget(self, time: float) -> None:
+        for id_ in [k for k, f in self._followers.items() if time - f.reported > _TRACK_MEMORY]:
+            follower = self._followers.pop(id_)
+            follower.person.portrait += follower.recent
+        held = {follower.person.id for follower in self._followers.values()}
+        absent = [p for p in self._people.values() if p.id not in held]
+        absent.sort(key=lambda person: -person.seen_at)
+        for rank, person in enumerate(absent):
+            if rank >= MOST_ABSENT or time - person.seen_at > self._memory:
+                del self._people[person.id]
