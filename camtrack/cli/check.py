@@ -8,6 +8,7 @@ import typer
 
 from camtrack.cli.options import Overrides, SiteArgument, check_duration
 from camtrack.errors import InputError
+from camtrack.files.names import make_folder
 
 
 def check(
@@ -35,12 +36,7 @@ def check(
         Path.resolve, picture_paths(loaded, out).values()
     ):
         raise InputError(f"{loaded.map.image}: is also an input of the site. Choose another --out.")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{out}: cannot be made ({error.strerror}). Choose another --out."
-        ) from None
+    make_folder(out)
     looks = watched(loaded, list(loaded.cameras), duration)
     report = check_site(loaded, looks)
     draw_pictures(loaded, looks, report.models, out)

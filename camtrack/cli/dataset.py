@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from camtrack.errors import InputError
+from camtrack.files.names import make_folder
 
 if TYPE_CHECKING:
     from camtrack.evaluation.datasets.prepared import Prepared
@@ -82,12 +83,7 @@ def downloaded(name: str, folder: Path) -> "Prepared":
 
     sequence, mirror = epfl_sequence(name), os.environ.get(MIRROR_VARIABLE)
     print(manifest("epfl").notice, flush=True)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be made ({error.strerror}). Choose another --out."
-        ) from None
+    make_folder(folder)
     downloads = Downloads(folder)
     with download_bar() as bar:
 

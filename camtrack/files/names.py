@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
+from camtrack.errors import InputError
+
 _LONGEST = 50
 
 
@@ -23,3 +25,13 @@ def unused(path: Path) -> Path:
     """The path itself, or else the first of NAME.2.EXT, NAME.3.EXT and so on that is free."""
     options = (path if n == 1 else path.with_suffix(f".{n}{path.suffix}") for n in count(1))
     return next(option for option in options if not option.exists() and not option.is_symlink())
+
+
+def make_folder(folder: Path) -> None:
+    """For the folder that --out names."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be made ({error.strerror}). Choose another --out."
+        ) from None

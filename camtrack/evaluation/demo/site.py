@@ -13,6 +13,7 @@ from camtrack.errors import InputError
 from camtrack.evaluation.demo.courtyard import DEPTH, WIDTH, empty_courtyard
 from camtrack.evaluation.demo.crowd import Crowd
 from camtrack.evaluation.demo.figures import draw_people
+from camtrack.files.names import make_folder
 from camtrack.geometry.calibration import load_camera
 from camtrack.video.writer import VideoWriter
 
@@ -32,12 +33,7 @@ _LONGEST, _EMPTY_AT_THE_END = 60, 2
 
 
 def claim_folder(folder: Path, force: bool) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be made ({error.strerror}). Choose another --out."
-        ) from None
+    make_folder(folder)
     if any(folder.iterdir()) and not force:
         raise InputError(f"{folder}: is not empty. Choose another --out, or add --force.")
 
