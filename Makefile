@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: all weights demo test lint bench soak results methods papers
+.PHONY: all weights demo test lint bench soak results methods papers nodes
 
 all: weights
 
@@ -43,3 +43,7 @@ methods: weights
 
 papers: .venv/installed
 	$(BIN)/python benchmarks/papers.py
+
+nodes: weights
+	$(BIN)/python benchmarks/node_costs.py
+	$(BIN)/python benchmarks/node_faults.py

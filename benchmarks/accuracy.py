@@ -1,6 +1,7 @@
 """The accuracy tables of docs/results.md."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 
 from cases import GATES, MAIN_CASES, Way, detected, results
@@ -63,18 +64,20 @@ def harms() -> Rows:
             f"{pick(s.mota for s in row):.1f} / {pick(s.idf1 for s in row):.1f}" for row in each
         )
         yield [f"any one camera removed, at {title}", *cells]
-    yield from _compared(HARMS, MAIN_CASES)
+    yield from _compared(HARMS, [(case, None) for case in MAIN_CASES])
 
 
 def means() -> Rows:
-    yield ["MOTA / IDF1 without", *GATES]
-    yield from _compared(MEANS, list(GATES))
+    yield ["MOTA / IDF1 without", *GATES, "terrace-pair, c1 alone"]
+    columns = [*((case, None) for case in GATES), ("terrace-pair", 0)]
+    yield from _compared({"nothing": Way()} | MEANS, columns)
 
 
-def _compared(ways: dict[str, Way], cases: list[str]) -> Rows:
-    found = results([(case, way) for way in ways.values() for case in cases])
+def _compared(ways: dict[str, Way], columns: list[tuple[str, int | None]]) -> Rows:
+    """A column is a case, and the camera that is left out of it."""
+    found = results([(c, replace(way, without=n)) for way in ways.values() for c, n in columns])
     for title in ways:
-        yield [title, *(next(found) for _ in cases)]
+        yield [title, *(next(found) for _ in columns)]
 
 
 if __name__ == "__main__":

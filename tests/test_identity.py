@@ -13,6 +13,7 @@ from camtrack.detection.appearance import COLOURS, colours
 from camtrack.detection.reidentification import Reidentifier
 from camtrack.evaluation.positions import read_positions
 from camtrack.identity import recognition
+from camtrack.identity.ids import Ids
 from camtrack.identity.portraits import Portrait, Studio
 from camtrack.runtime.cameras import open_cameras
 from camtrack.runtime.site_file import load_site
@@ -84,7 +85,7 @@ def test_an_id_crosses_ground_that_no_camera_sees(tmp_path):
 
 def test_looks_undo_a_swap_that_motion_cannot_see():
     def final_ids(swapped):
-        judge, random = recognition.Recognition(1 + COLOURS, 600), np.random.default_rng(0)
+        judge, random = recognition.Recognition(1 + COLOURS, 600, Ids()), np.random.default_rng(0)
         studio = Studio(1 + COLOURS)
         for time in np.arange(0, 16, 0.25).tolist():
             tracks = [camtrack.Track(n, (time - 10) * n, 0, n, 0, 1, 0, 1, ("a",)) for n in (1, -1)]
@@ -98,11 +99,11 @@ def test_looks_undo_a_swap_that_motion_cannot_see():
 
 def test_the_gallery_is_bounded(monkeypatch):
     monkeypatch.setattr(recognition, "MOST_ABSENT", 5)
-    judge = recognition.Recognition(1, 600)
+    judge = recognition.Recognition(1, 600, issued := Ids())
     for number in range(40):
         track = camtrack.Track(number, 0, 0, 0, 0, 1, 0, 1, ("a",))
         judge.step(10.0 * number, [track], [Portrait.blank(1)])
-    assert (judge.issued, len(judge._people)) == (40, 6)
+    assert (issued.highest, len(judge._people)) == (40, 6)
 
 
 def test_a_cameras_colour_cast_is_balanced():

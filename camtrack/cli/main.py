@@ -14,6 +14,7 @@ from camtrack.cli.dataset import dataset
 from camtrack.cli.demo import demo
 from camtrack.cli.evaluate import evaluate
 from camtrack.cli.export import export
+from camtrack.cli.node import certificates, node
 from camtrack.cli.run import run
 from camtrack.cli.serve import serve
 from camtrack.cli.simulate import simulate
@@ -29,6 +30,8 @@ app.command()(check)
 app.add_typer(dataset, name="dataset")
 app.command()(export)
 app.command()(serve)
+app.command()(node)
+app.command()(certificates)
 
 
 def _show_version(asked: bool) -> None:

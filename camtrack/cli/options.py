@@ -14,6 +14,15 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, like tracker.kind=jpda."),
 ]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Duration = Annotated[
+    float | None, typer.Option(metavar="S", help="Stop after this many seconds of footage.")
+]
+Serve = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Show the run on a web page.")]
+Replay = Annotated[
+    bool, typer.Option("--replay", help="Play files at their true speed, as if live.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 
 
 def check_duration(seconds: float | None) -> None:

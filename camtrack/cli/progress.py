@@ -4,7 +4,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from camtrack.cli.bar import progress_bar
 from camtrack.outputs.history.schema import HISTORY
 from camtrack.runtime.folder import EVENTS, MAP, OVERLAY, SEGMENTS, SUMMARY, TRACKS
 from camtrack.runtime.opening import open_pipeline
-from camtrack.runtime.pipeline import Instant
+from camtrack.runtime.pipeline import Instant, Pipeline
 from camtrack.runtime.refined_pipeline import RefinedPipeline
 from camtrack.runtime.results import write_results
 from camtrack.runtime.site import Site
@@ -24,6 +24,14 @@ if TYPE_CHECKING:
     from camtrack.web.server import Server
 
 INTERRUPTED = 130
+
+
+def open_server(address: str | None) -> "Server | None":
+    if address is None:
+        return None
+    from camtrack.web.server import Server
+
+    return Server(address)
 
 
 def track_site(
@@ -39,8 +47,24 @@ def track_site(
 ) -> None:
     with Console(stderr=True).status("Opening the cameras and the detector"):
         pipeline = open_pipeline(site, replay, loop, refine)
+    follow(pipeline, out, overlay=overlay, duration=duration, server=server, list_files=not loop)
+
+
+def follow(
+    pipeline: Pipeline,
+    out: Path,
+    *,
+    overlay: bool = False,
+    duration: float | None = None,
+    server: "Server | None" = None,
+    list_files: bool = True,
+) -> None:
     length = min(filter(None, (pipeline.length, duration)), default=None)
-    with stop_requests() as stop, progress_bar(bool(length) or not pipeline.is_live) as bar:
+    with (
+        closing(pipeline),
+        stop_requests(pipeline.interrupted) as stop,
+        progress_bar(bool(length) or not pipeline.is_live) as bar,
+    ):
         task = bar.add_task("Tracking", total=length)
 
         def carry_on(instant: Instant) -> bool:
@@ -61,7 +85,7 @@ def track_site(
     people, frames, seconds = summary["people"], summary["frames"], summary["wall_s"]
     print(f"Tracked {people} id(s) in {frames} frames, in {seconds:.1f} s.")
     for name in (TRACKS, EVENTS, HISTORY, SUMMARY, MAP, OVERLAY, SEGMENTS):
-        if (out / name).exists() and not loop:
+        if (out / name).exists() and list_files:
             print(f"  {Path(name).stem:8} {out / name}")
     if not summary["complete"]:
         print("Stopped early; the files hold everything up to then.", file=sys.stderr)
@@ -69,13 +93,13 @@ def track_site(
 
 
 @contextmanager
-def stop_requests() -> Iterator[threading.Event]:
+def stop_requests(stop: threading.Event | None = None) -> Iterator[threading.Event]:
     """Turn Ctrl-C and SIGTERM into a flag, so that the run ends between two instants."""
-    stop = threading.Event()
+    flag = stop or threading.Event()
     numbers = (signal.SIGINT, signal.SIGTERM)
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    before = {number: signal.signal(number, lambda *_: flag.set()) for number in numbers}
     try:
-        yield stop
+        yield flag
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

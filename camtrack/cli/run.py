@@ -1,47 +1,57 @@
 """`camtrack run`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from camtrack.cli.options import Overrides, SiteArgument, check_duration
+from camtrack.cli.options import (
+    Duration,
+    Force,
+    Out,
+    Overrides,
+    Replay,
+    Serve,
+    SiteArgument,
+    check_duration,
+)
+from camtrack.errors import InputError
 
 
 def run(
     site: SiteArgument,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    out: Out,
     overrides: Overrides = None,
     overlay: Annotated[
         bool, typer.Option("--overlay", help="Also write the overlay video.")
     ] = False,
-    duration: Annotated[
-        float | None, typer.Option(metavar="S", help="Stop after this many seconds of footage.")
-    ] = None,
-    serve: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Show the run on a web page.")
-    ] = None,
-    replay: Annotated[
-        bool, typer.Option("--replay", help="Play files at their true speed, as if live.")
-    ] = False,
+    duration: Duration = None,
+    serve: Serve = None,
+    replay: Replay = False,
     refine: Annotated[
         bool, typer.Option("--refine", help="Look ahead in recorded footage, for better tracks.")
     ] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace earlier results.")] = False,
+    distributed: Annotated[
+        bool, typer.Option("--distributed", help="Run each camera as a node in its own process.")
+    ] = False,
+    force: Force = False,
 ) -> None:
     """Track the people of a site, from files or live cameras."""
     check_duration(duration)
-    from camtrack.cli.progress import track_site
+    if distributed and (overlay or refine):
+        flag = "--overlay" if overlay else "--refine"
+        raise InputError(f"{flag}: needs all footage in one process. Leave out --distributed.")
+    from camtrack.cli.progress import follow, open_server, track_site
     from camtrack.runtime.folder import refuse_overwrite
     from camtrack.runtime.site_file import load_site
 
     loaded = load_site(site, overrides or ())
     refuse_overwrite(out, live=replay or loaded.has_streams, force=force)
-    server = None
-    if serve is not None:
-        from camtrack.web.server import Server
+    server = open_server(serve)
+    if distributed:
+        from camtrack.nodes.rehearsal import Rehearsal, on_loopback
 
-        server = Server(serve)
+        rehearsal = Rehearsal(on_loopback(loaded, replay), duration)
+        return follow(rehearsal, out, duration=duration, server=server)
     track_site(
         loaded, out, overlay=overlay, duration=duration, server=server, replay=replay, refine=refine
     )

@@ -125,9 +125,9 @@ def _one_after_another(rule: Pairwise, estimates: Estimates, groups: list[list[i
         targets = np.array([i for i, group in enumerate(groups) if len(group) > rank])
         rows = np.array([groups[i][rank] for i in targets])
         # Nodes that have reached consensus report the same, and every rule would return that.
-        differs = (np.abs(covariances[rows] - fused_covariances[targets]).max((1, 2)) > 1e-9) | (
-            np.abs(means[rows] - fused_means[targets]).max(1) > 1e-6
-        )
+        sizes = np.abs(covariances[rows]).max((1, 2))
+        differs = np.abs(covariances[rows] - fused_covariances[targets]).max((1, 2)) > 1e-5 * sizes
+        differs |= np.abs(means[rows] - fused_means[targets]).max(1) > 1e-5
         if differs.any():
             targets, rows = targets[differs], rows[differs]
             fused_means[targets], fused_covariances[targets] = rule(

@@ -67,6 +67,9 @@ class Fusion:
                 seen.setdefault(label, []).append((report.camera, traits))
         return [[g for label in self._labels_of[id_] for g in seen.get(label, ())] for id_ in ids]
 
+    def labels_of(self, id_: int) -> list[Label]:
+        return self._labels_of[id_]
+
     def born(self, id_: int) -> float:
         return min(self._labels_of[id_]).born
 

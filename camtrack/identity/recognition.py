@@ -1,12 +1,13 @@
 """Giving each fused track the id of its person, by looks, stature and travel, as it goes on."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from camtrack.identity.ids import Ids
 from camtrack.identity.portraits import Portrait
 from camtrack.identity.travel import can_reach, turned_back, walked_on
 from camtrack.snapshot import Track
@@ -56,9 +57,9 @@ class _Follower:
 
 
 class Recognition:
-    def __init__(self, width: int, memory: float) -> None:
+    def __init__(self, width: int, memory: float, ids: Ids) -> None:
         """`memory` is the seconds for which someone who has left is remembered."""
-        self.issued = 0
+        self._ids = ids
         self._blank = Portrait.blank(width)
         self._memory = memory
         self._followers: dict[int, _Follower] = {}
@@ -87,6 +88,42 @@ class Recognition:
         renamed = (replace(track, id=self._followers[track.id].person.id) for track in tracks)
         return sorted(renamed, key=lambda track: track.id)
 
+    def id_of(self, track: int) -> int:
+        return self._followers[track].person.id
+
+    def is_new(self, track: int) -> bool:
+        """Whether it is taken for someone who was never here."""
+        return self._followers[track].is_new
+
+    def rename(self, ids: Mapping[int, int], settled: Iterable[int]) -> None:
+        """Give all present tracks the ids that were agreed. The `settled` are nobody else."""
+        wanted = set(ids.values())
+        for track, id_ in ids.items():
+            follower = self._followers[track]
+            if (before := follower.person).id == id_:
+                continue
+            is_known = id_ in self._people
+            is_only_a_name = before.id not in wanted and (
+                follower.is_new or not (is_known or follower.is_guess)
+            )
+            if is_only_a_name:
+                del self._people[before.id]
+            portrait = before.portrait if is_only_a_name else self._blank
+            follower.person = self._people.setdefault(
+                id_, replace(before, id=id_, portrait=portrait)
+            )
+            follower.is_guess, follower.is_new = False, follower.is_new and not is_known
+        for track in settled:
+            self._followers[track].is_new = False
+        for track in self._followers.keys() - ids.keys():
+            if self.id_of(track) in wanted:
+                del self._followers[track]
+
+    def release(self, track: int) -> None:
+        """Forget someone who has walked on to other cameras, lest a stranger get their id."""
+        if follower := self._followers.pop(track, None):
+            del self._people[follower.person.id]
+
     def _follow(
         self, time: float, track: Track, seen: Portrait, present: Mapping[int, Track]
     ) -> None:
@@ -111,9 +148,9 @@ class Recognition:
         follower.reported = time
 
     def _newcomer(self, time: float, track: Track) -> _Person:
-        self.issued += 1
-        self._people[self.issued] = _Person(self.issued, self._blank, track, time)
-        return self._people[self.issued]
+        id_ = self._ids.new()
+        self._people[id_] = _Person(id_, self._blank, track, time)
+        return self._people[id_]
 
     def _recognise(self, time: float, id_: int, present: Mapping[int, Track]) -> None:
         follower = self._followers[id_]

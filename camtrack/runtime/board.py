@@ -2,8 +2,9 @@
 
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from camtrack.outputs.events import Event
 from camtrack.outputs.history.reader import History
@@ -26,6 +27,8 @@ class Board:
     health: Mapping[str, CameraHealth]
     is_running: bool
     stage_seconds: Mapping[str, float] = field(default_factory=dict)
+    network: Callable[[], dict[str, Any]] = dict
+    preview: Callable[[str], tuple[Observation, Snapshot] | None] = lambda camera: None
     views: dict[str, tuple[Observation, Snapshot]] = field(default_factory=dict)
     """Each camera's latest frame, with the tracks of its instant."""
     occupancy: Mapping[str, int | None] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """A site's cameras, opened and checked."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from camtrack.geometry.camera import Camera
 from camtrack.geometry.terrain import Terrain, read_heights
 from camtrack.geometry.views import ground_view
 from camtrack.runtime.settings import SettingsFile
-from camtrack.runtime.site import CalibrationSection, Site, TerrainSection
+from camtrack.runtime.site import MAX_CAMERAS, CalibrationSection, Site, TerrainSection
 from camtrack.runtime.site_file import calibration_of
 from camtrack.video.addresses import Address
 from camtrack.video.footage import open_footage
@@ -54,10 +54,27 @@ class SiteCamera:
         return self.footage.duration if self.footage else None
 
 
-def open_cameras(site: Site) -> list[SiteCamera]:
+def open_cameras(site: Site, names: Collection[str] | None = None) -> list[SiteCamera]:
     """Streams are not contacted: one that is down must not keep the site from starting."""
+    names = site.cameras if names is None else names
+    if len(names) > MAX_CAMERAS:
+        problem = f"are more than {MAX_CAMERAS}, the limit of one process. Use `camtrack node`."
+        raise site.error(("cameras",), problem)
     terrain = open_terrain(site, site.terrain)
-    return [_open(site, name, terrain) for name in site.cameras]
+    return [_open(site, name, terrain) for name in names]
+
+
+def cameras_from_afar(site: Site) -> list[SiteCamera]:
+    """All cameras, as a machine knows them that may lack their files."""
+    terrain = open_terrain(site, site.terrain)
+
+    def known(name: str) -> SiteCamera:
+        with suppress(InputError):
+            return _open(site, name, terrain)
+        model = _provisional_model(site, name, terrain)
+        return SiteCamera(name, model, None, None, None, site.cameras[name].time_offset)
+
+    return [known(name) for name in site.cameras]
 
 
 def open_terrain(file: SettingsFile, section: TerrainSection | None) -> Terrain | None:

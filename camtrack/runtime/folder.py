@@ -14,7 +14,10 @@ from camtrack.runtime.site import Site
 
 TRACKS, EVENTS, SUMMARY = "tracks.csv", "events.csv", "summary.json"
 MAP, OVERLAY, SEGMENTS = "map.png", "overlay.mp4", "overlay"
-RESULT_FILES = (TRACKS, EVENTS, SUMMARY, MAP, OVERLAY, HISTORY, f"{HISTORY}-wal", f"{HISTORY}-shm")
+UNFINISHED = ".unfinished"
+"""Marks the folder of a node that has not come to the end of its files."""
+_HISTORY_FILES = (HISTORY, f"{HISTORY}-wal", f"{HISTORY}-shm")
+RESULT_FILES = (TRACKS, EVENTS, SUMMARY, MAP, OVERLAY, UNFINISHED, *_HISTORY_FILES)
 _LOCK = ".lock"
 
 
@@ -36,21 +39,21 @@ def refuse_overwrite(folder: Path, *, live: bool, force: bool) -> None:
 
 
 @contextmanager
-def claimed(folder: Path, site: Site) -> Iterator[None]:
+def claimed(folder: Path, site: Site, keep: bool = False) -> Iterator[None]:
     """Lock the folder and make room. This comes after all checks, so bad input loses nothing."""
     inputs = [
         p for c in site.cameras.values() for p in (c.source, c.detections) if isinstance(p, Path)
     ]
     inputs += [site.map.image] if site.map else []
     for path in (folder / name for name in RESULT_FILES):
-        if path.exists() and any(map(path.samefile, inputs)):
+        if path.exists() and any(map(path.samefile, filter(Path.exists, inputs))):
             raise InputError(f"{path}: is also an input of the site. Choose another --out.")
     lock = FileLock(folder / _LOCK)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
         lock.acquire(timeout=0)
-        if not _holds_live_history(folder):
+        if not (keep or _holds_live_history(folder)):
             for name in RESULT_FILES:
                 (folder / name).unlink(missing_ok=True)
     except Timeout:

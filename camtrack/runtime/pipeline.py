@@ -1,16 +1,22 @@
 """The whole path from a site's sources to snapshots."""
 
 import logging
+import math
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Collection, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-from camtrack.runtime.cameras import open_cameras
+from camtrack.runtime.cameras import SiteCamera, open_cameras
 from camtrack.runtime.clock import Observation, instants
 from camtrack.runtime.detectors import Detectors
 from camtrack.runtime.doubts import doubts
 from camtrack.runtime.health import CameraHealth
+from camtrack.runtime.layout import Layout
+from camtrack.runtime.live.site_clock import SiteClock
 from camtrack.runtime.site import Site
 from camtrack.runtime.site_tracker import SiteTracker
 from camtrack.runtime.stopwatch import Stopwatch
@@ -39,17 +45,16 @@ class Pipeline(ABC):
     is_live = False
     was_cut_short = False
     """Its reading was stopped, and all that it has read is still to be written."""
+    carries_on = False
+    """It adds to the results of a run that did not finish."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, cameras: list[SiteCamera]) -> None:
         self.site = site
+        self.cameras = cameras
         self.stopwatch = Stopwatch()
-        self.cameras = open_cameras(site)
-        known = [camera for camera in self.cameras if not camera.address]  # a stream's size is not
-        recorded = {camera.name: camera.recorded for camera in known if camera.recorded}
-        for doubt in doubts(site, {camera.name: camera.model for camera in known}, recorded):
-            _log.warning(f"{doubt} `camtrack check` tells more.")
-        self.detectors = Detectors(site, self.cameras)
-        self.tracker = SiteTracker(site, self.cameras, self.stopwatch, self.detectors.looks)
+        self.clock = SiteClock()
+        self.interrupted = threading.Event()
+        """For those that may wait long between two instants."""
         self.health = {camera.name: CameraHealth(camera.name) for camera in self.cameras}
         self.zero = 0.0
         """The reported time that stands for 0 s of the files."""
@@ -65,12 +70,29 @@ class Pipeline(ABC):
     ) -> Generator[Instant, None, None]: ...
 
     @property
+    @abstractmethod
+    def layout(self) -> Layout: ...
+
+    def begin(self, folder: Path, end: float | None, last_id: int) -> None:
+        """Hears where the results go, and the last time and id that an earlier run left there."""
+        if self.is_live:
+            self.clock.continue_after(end or 0)
+
+    def close(self) -> None:
+        return
+
+    def network(self) -> dict[str, Any]:
+        """Facts about its links to other machines, if it has any."""
+        return {}
+
+    def preview(self, camera: str) -> tuple[Observation, Snapshot] | None:
+        """What a camera on another machine shows now."""
+        return None
+
+    @property
     def length(self) -> float | None:
         """Seconds from the first frame to the last, if known."""
-        if any(camera.address for camera in self.cameras):
-            return None
-        end = max(camera.time_offset + (camera.duration or 0) for camera in self.cameras)
-        return end - min(camera.time_offset for camera in self.cameras) or None
+        return length_of(self.cameras)
 
     @property
     def warnings(self) -> list[str]:
@@ -96,21 +118,58 @@ class Pipeline(ABC):
         return Instant(snapshot, list(group), elapsed, watching)
 
 
-class FilePipeline(Pipeline):
+def length_of(cameras: Sequence[SiteCamera]) -> float | None:
+    if any(camera.address for camera in cameras):
+        return None
+    end = max(camera.time_offset + (camera.duration or 0) for camera in cameras)
+    return end - min(camera.time_offset for camera in cameras) or None
+
+
+class TrackingPipeline(Pipeline):
+    """It detects and tracks for its cameras, which by default are all."""
+
+    def __init__(self, site: Site, names: Collection[str] | None = None) -> None:
+        super().__init__(site, open_cameras(site, names))
+        known = [camera for camera in self.cameras if not camera.address]  # a stream's size is not
+        recorded = {camera.name: camera.recorded for camera in known if camera.recorded}
+        for doubt in doubts(site, {camera.name: camera.model for camera in known}, recorded):
+            _log.warning(f"{doubt} `camtrack check` tells more.")
+        self.detectors = Detectors(site, self.cameras)
+        self.tracker = self._new_tracker()
+
+    def _new_tracker(self) -> SiteTracker:
+        return SiteTracker(self.site, self.cameras, self.stopwatch, self.detectors.looks)
+
+    @property
+    def layout(self) -> Layout:
+        return self.tracker.layout
+
+    def begin(self, folder: Path, end: float | None, last_id: int) -> None:
+        super().begin(folder, end, last_id)
+        self.tracker.ids.hear_of(last_id)
+
+    @contextmanager
+    def _reading(
+        self, keep_images: bool, after: float = -math.inf
+    ) -> Iterator[list[Iterator[Observation]]]:
+        """The observations of each camera's files."""
+        for health in self.health.values():
+            health.state = "up"
+        with ExitStack() as stack:
+            settings = (self.stopwatch, self.longest, keep_images, after)
+            streams = (observe(c, self.detectors.for_camera(c), *settings) for c in self.cameras)
+            yield [stack.enter_context(closing(stream)) for stream in streams]
+
+
+class FilePipeline(TrackingPipeline):
     """Every frame, as fast as the machine allows."""
 
     def instants(
         self, duration: float | None = None, keep_images: bool = False
     ) -> Generator[Instant, None, None]:
         start = min(camera.time_offset for camera in self.cameras)
-        for health in self.health.values():
-            health.state = "up"
-        with ExitStack() as stack:
-            streams = [
-                observe(c, self.detectors.for_camera(c), self.stopwatch, self.longest, keep_images)
-                for c in self.cameras
-            ]
-            for group in instants(stack.enter_context(closing(stream)) for stream in streams):
+        with self._reading(keep_images) as streams:
+            for group in instants(streams):
                 time = group[-1].time
                 if duration is not None and time - start >= duration:
                     return

@@ -15,7 +15,6 @@ from camtrack.outputs.paths import Paths
 from camtrack.outputs.segments import OverlaySegments, expire_segments
 from camtrack.runtime.board import Board
 from camtrack.runtime.folder import EVENTS, OVERLAY, SEGMENTS, TRACKS, claimed
-from camtrack.runtime.live.pipeline import LivePipeline
 from camtrack.runtime.pipeline import Instant, Pipeline
 from camtrack.runtime.scenes import Scenery
 from camtrack.runtime.watch import Watch
@@ -40,23 +39,22 @@ class Recorder:
         self._mqtt = _publisher(pipeline)
         self.scenery = stack.enter_context(closing(Scenery(pipeline)))
 
-        stack.enter_context(claimed(folder, site))
+        stack.enter_context(claimed(folder, site, keep=pipeline.carries_on))
         interval = site.history.interval if live else 0
         self._history = stack.enter_context(
             closing(HistoryWriter(folder / HISTORY, live, interval))
         )
         self._history.set_scene(self.scenery.stored)
-        start = 0.0
-        if isinstance(pipeline, LivePipeline):
-            pipeline.continue_after(self._history.end or 0, self._history.last_id)
-            start = pipeline.clock.now()
+        pipeline.begin(folder, self._history.end, self._history.last_id)
         self.board = Board(
             History(folder),
             self.scenery.stored,
-            Snapshot(start, ()),
+            Snapshot(pipeline.clock.now() if live else 0.0, ()),
             pipeline.health,
             is_running=True,
             stage_seconds=pipeline.stopwatch.seconds,
+            network=pipeline.network,
+            preview=pipeline.preview,
         )
 
         self.paths = None if endless else Paths()
@@ -88,7 +86,7 @@ class Recorder:
         self.board.post(snapshot, instant.observations, events)
         if self._mqtt:
             self._mqtt.add(snapshot, events)
-        if isinstance(pipeline, LivePipeline):
+        if pipeline.is_live:
             now = pipeline.clock.now()
             self.board.latencies.extend(now - seen.arrived for seen in instant.observations)
             self._follow_scenery(instant)

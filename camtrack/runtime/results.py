@@ -87,11 +87,13 @@ def _summary(
         "fusion": site.fusion.model_dump(),
         "cameras": {
             name: {key: getattr(health, key) for key in counters}
-            | {"neighbours": pipeline.tracker.neighbours[name]}
+            | {"neighbours": pipeline.layout.neighbours[name]}
             for name, health in pipeline.health.items()
         },
         "warnings": pipeline.warnings,
     }
+    if network := pipeline.network():
+        summary["network"] = network
     if pipeline.is_live:
         summary["start"] = pipeline.zero
     if board.latencies:

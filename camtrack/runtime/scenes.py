@@ -48,9 +48,7 @@ class Scenery:
     def watch(self, instant: Instant) -> None:
         if not self._samples:
             return
-        if (
-            self._drawn_for is not self._pipeline.cameras
-        ):  # a camera has answered for the first time
+        if self._drawn_for is not self._pipeline.cameras:  # a camera has first answered
             self._drawn_for = self._pipeline.cameras
             self._pause, self._due = _FIRST_PAUSE, instant.elapsed + _FIRST_PAUSE
         for seen in instant.observations:
@@ -82,12 +80,13 @@ class Scenery:
             [(model, backgrounds[name]) for name, model in cameras.items() if name in backgrounds]
         )
         scene = site_scene(site, cameras, floor)
+        sections = {name: site.cameras[name] for name in cameras}
         footage = {
             name: FootageFile(camera.source.absolute(), camera.fps, camera.time_offset)
-            for name, camera in site.cameras.items()
+            for name, camera in sections.items()
             if isinstance(camera.source, Path) and not pipeline.is_live
         }
-        rates = {n: c.fps for n, c in site.cameras.items() if c.fps and not c.source}
+        rates = {n: c.fps for n, c in sections.items() if c.fps and not c.source}
         return replace(scene, footage=footage, rates=rates)
 
 

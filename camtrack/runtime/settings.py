@@ -55,6 +55,10 @@ class Section(BaseModel):
 class SettingsFile(Section):
     _places: Any = PrivateAttr(None)
 
+    @property
+    def folder(self) -> Path:
+        return Path(self._places.origin).parent
+
     def error(self, keys: KeyPath, problem: object) -> InputError:
         """An error that points at a key of the file."""
         return InputError(f"{self._places.describe(keys)}: {problem}")

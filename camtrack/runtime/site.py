@@ -22,6 +22,8 @@ from camtrack.video.addresses import Address
 
 SITE_FORMAT = 1
 MAX_CAMERAS = 1024
+"""In one process."""
+MAX_CAMERAS_ON_NODES = 16_384
 MAX_ZONES = 1000
 
 
@@ -110,6 +112,13 @@ class LiveSection(Section):
     timeout: float = Field(default=5.0, ge=0.5, le=120)
 
 
+class NetworkSection(Section):
+    rate: float = Field(default=10.0, ge=0.5, le=50)
+    wait: float = Field(default=60.0, ge=1, le=86_400)
+    certificates: SitePath | None = None
+    insecure: bool = False
+
+
 class HistorySection(Section):
     keep_days: float = Field(default=7.0, gt=0, le=36_500)
     interval: float = Field(default=0.0, ge=0, le=0.5)
@@ -134,7 +143,7 @@ class Site(SettingsFile):
     area: Outline | None = None
     map: MapSection | None = None
     terrain: TerrainSection | None = None
-    cameras: dict[Name, CameraSection] = Field(min_length=1, max_length=MAX_CAMERAS)
+    cameras: dict[Name, CameraSection] = Field(min_length=1, max_length=MAX_CAMERAS_ON_NODES)
     detector: DetectorSection = DetectorSection()
     tracker: TrackerSection = TrackerSection()
     fusion: FusionSection = FusionSection()
@@ -142,6 +151,7 @@ class Site(SettingsFile):
     zones: dict[Name, ZoneSection] = Field(default={}, max_length=MAX_ZONES)
     lines: dict[Name, LineEnds] = Field(default={}, max_length=MAX_ZONES)
     live: LiveSection = LiveSection()
+    network: NetworkSection = NetworkSection()
     history: HistorySection = HistorySection()
     mqtt: MqttSection | None = None
 

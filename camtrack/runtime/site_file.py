@@ -1,7 +1,8 @@
 """Reading a site file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from camtrack.errors import InputError
 from camtrack.files.text import read_text
@@ -10,20 +11,36 @@ from camtrack.runtime.settings import Places
 from camtrack.runtime.settings_file import override, suggestion, validated
 from camtrack.runtime.site import CalibrationSection, Site
 
+MAX_SITE_MEGABYTES = 4
 
-def load_site(path: Path, overrides: Sequence[str] = (), *, calibrated: bool = True) -> Site:
+Edit = Callable[[dict[str, Any]], None]
+
+
+def load_site(
+    path: Path, overrides: Sequence[str] = (), *, calibrated: bool = True, edit: Edit | None = None
+) -> Site:
     """Each override is `key.subkey=value`, with the value in YAML."""
-    return parse_site(read_text(path), path, overrides, calibrated=calibrated)
+    text = read_text(path, MAX_SITE_MEGABYTES)
+    return parse_site(text, path, overrides, calibrated=calibrated, edit=edit)
 
 
-def parse_site(text: str, path: Path, overrides: Sequence[str] = (), *, calibrated: bool) -> Site:
-    """Unless `calibrated`, cameras may lack a calibration."""
+def parse_site(
+    text: str,
+    path: Path,
+    overrides: Sequence[str] = (),
+    *,
+    calibrated: bool,
+    edit: Edit | None = None,
+) -> Site:
+    """Unless `calibrated`, cameras may lack a calibration. `edit` comes before the checks."""
     document = parse_yaml(text, str(path))
     if not isinstance(document.data, dict):
         raise InputError(f"{path}: is not a site file. It must have a `cameras:` section.")
     places = Places(path, document.lines, [override(document.data, text) for text in overrides])
     if not any(key.lower() == "name" and value for key, value in document.data.items()):
         document.data["name"] = path.absolute().parent.name[:200]
+    if edit:
+        edit(document.data)
     site = validated(Site, document.data, places, path.parent)
     _check_neighbours(site)
     for name in site.cameras if calibrated else ():

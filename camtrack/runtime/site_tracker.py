@@ -3,22 +3,22 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import shapely
-
 from camtrack.detection.boxes import Boxes
 from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.box_sensor import BoxSensor, Ignores
 from camtrack.estimation.habits import Acquaintances
 from camtrack.estimation.motion import MOTIONS
-from camtrack.geometry.views import overlapping
+from camtrack.estimation.reports import Report
+from camtrack.estimation.sensor import Scan
 from camtrack.identity.fixtures import Fixtures
+from camtrack.identity.ids import Ids
 from camtrack.identity.links import Sighting
 from camtrack.identity.portraits import Portrait, Studio
 from camtrack.identity.recognition import Recognition
 from camtrack.identity.refining import Moment, refined
-from camtrack.runtime.area import Area
-from camtrack.runtime.assembly import build_fusion, build_network, schedule_for
+from camtrack.runtime.assembly import build_fusion, build_network
 from camtrack.runtime.cameras import SiteCamera
+from camtrack.runtime.layout import Layout, reach_of
 from camtrack.runtime.site import Site
 from camtrack.runtime.stopwatch import Stopwatch
 from camtrack.snapshot import Snapshot, Track
@@ -35,45 +35,39 @@ class SiteTracker:
     ) -> None:
         """`looks` is the number of columns of appearance that boxes may carry."""
         self._site = site
+        self._cameras = cameras
         self._stopwatch = stopwatch
-        self._assumed = Assumptions(MOTIONS[site.tracker.motion]())
-        self._traits = 1 + looks
+        self.assumed = Assumptions(MOTIONS[site.tracker.motion]())
+        self.traits = 1 + looks
+        self.ids = Ids()
         self._sensors: dict[str, BoxSensor] = {}
-        self.neighbours: dict[str, list[str]] = {}
+        self._links: dict[str, list[str]] = {}
         self._begin()
-        self.set_cameras(cameras)
-        seen = any(camera.view.intersects(self.area.shape) for camera in cameras)
-        if not seen:
-            problem = "no camera sees any of it. Give it in metres, on the calibrations' axes."
-            raise site.error(("area",), problem)
+        self.layout.check_area(site)
 
     def _begin(self) -> None:
         site = self._site
-        kinds = {name: camera.tracker or site.tracker.kind for name, camera in site.cameras.items()}
-        self._network = build_network(kinds, self._assumed, self.neighbours, {}, Schedule())
-        self._fusion = build_fusion(site.fusion, self._assumed, self.neighbours)
-        self._studio = Studio(self._traits)
-        self._recognition = Recognition(self._traits, site.identity.memory)
+        kinds = {c.name: site.cameras[c.name].tracker or site.tracker.kind for c in self._cameras}
+        self._network = build_network(kinds, self.assumed, self._links, {}, Schedule())
+        self._fusion = build_fusion(site.fusion, self.assumed, self._links)
+        self._studio = Studio(self.traits)
+        self._recognition = Recognition(self.traits, site.identity.memory, self.ids)
         self._fixtures = Fixtures()
+        self.set_cameras(self._cameras)
 
     def set_cameras(self, cameras: Sequence[SiteCamera]) -> None:
         """Take up the cameras' present models and views. The tracks carry on."""
-        site, self._cameras = self._site, cameras
-        self.area = _area(site, cameras)
-        # A node holds the tracks just beyond its view too, to know who is about to enter.
-        reaches = {camera.name: camera.view.buffer(self._assumed.scale) for camera in cameras}
-        overlaps = overlapping(reaches)
-        self.neighbours.update(_neighbours(site, overlaps))
-        schedule = schedule_for(site.tracker, self.neighbours, overlaps)
+        self._cameras, self.layout = cameras, self._lay_out(cameras)
+        self._links.update(self.layout.neighbours)
         for camera in cameras:
             name = camera.name
             if name not in self._sensors or self._sensors[name].camera is not camera.model:
-                self._sensors[name] = BoxSensor(camera.model, site.cameras[name].ignore)
+                self._sensors[name] = BoxSensor(camera.model, self._site.cameras[name].ignore)
             if isinstance(node := self._network.nodes.get(name), Emtic):
-                node.reach, node.schedule = reaches[name], schedule
+                node.reach, node.schedule = reach_of(camera), self.layout.schedule
 
-    def issue_ids_after(self, last_id: int) -> None:
-        self._recognition.issued = last_id
+    def _lay_out(self, cameras: Sequence[SiteCamera]) -> Layout:
+        return Layout.of(self._site, cameras)
 
     def step(
         self, time: float, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores] | None = None
@@ -92,7 +86,6 @@ class SiteTracker:
     def refined(self, steps: Sequence[tuple[float, Mapping[str, Boxes]]]) -> list[Snapshot]:
         """The same steps again, with hindsight and with the biases that the cameras have learnt."""
         self._begin()
-        self.set_cameras(self._cameras)
         for sensor in self._sensors.values():
             sensor.acquaintances = Acquaintances()
         moments, fixtures = [], set[int]()
@@ -108,41 +101,29 @@ class SiteTracker:
         for moment in moments:
             moment.sightings[:] = [s for s in moment.sightings if s.track.id not in fixtures]
         with self._stopwatch.timing("fuse"):
-            whole = refined(moments, self._assumed.motion, self.area.people_inside)
+            whole = refined(moments, self.assumed.motion, self.layout.area.people_inside)
         return [Snapshot(m.time, _widened(each)) for m, each in zip(moments, whole, strict=True)]
 
     def _fused(
         self, time: float, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores]
     ) -> tuple[list[Track], list[Portrait]]:
         with self._stopwatch.timing("track"):
-            scans = {n: self._sensors[n].scan(found, blind.get(n)) for n, found in boxes.items()}
-            reports = self._network.step(time, scans)
+            reports = self._network.step(time, self._scans(boxes, blind))
         with self._stopwatch.timing("fuse"):
-            tracks = self._fusion.step(time, reports)
-            return tracks, self._studio.take(time, self._fusion.glimpses(t.id for t in tracks))
+            return self._fuse(time, reports)
+
+    def _scans(self, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores]) -> dict[str, Scan]:
+        return {name: self._sensors[name].scan(b, blind.get(name)) for name, b in boxes.items()}
+
+    def _fuse(self, time: float, reports: Sequence[Report]) -> tuple[list[Track], list[Portrait]]:
+        tracks = self._fusion.step(time, reports)
+        return tracks, self._studio.take(time, self._fusion.glimpses(t.id for t in tracks))
 
     def _snapshot(self, time: float, tracks: Sequence[Track]) -> Snapshot:
         people = self._recognition.named(self._fixtures.people(tracks))
-        return Snapshot(time, _widened(self.area.people_inside(people)))
+        return Snapshot(time, _widened(self.layout.area.people_inside(people)))
 
 
 def _widened(tracks: Sequence[Track]) -> tuple[Track, ...]:
     floor = SHARED_ERROR**2
     return tuple(replace(t, var_x=t.var_x + floor, var_y=t.var_y + floor) for t in tracks)
-
-
-def _area(site: Site, cameras: Sequence[SiteCamera]) -> Area:
-    if site.area is None:
-        return Area(shapely.union_all([camera.view for camera in cameras]), drawn=False)
-    return Area(shapely.Polygon(site.area), drawn=True)
-
-
-def _neighbours(site: Site, overlaps: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    """Links go both ways. A camera that lists its neighbours gets none by overlap."""
-    links: dict[str, set[str]] = {name: set() for name in site.cameras}
-    for name, camera in site.cameras.items():
-        by_overlap = [other for other in overlaps[name] if site.cameras[other].neighbours is None]
-        for other in by_overlap if camera.neighbours is None else camera.neighbours:
-            links[name].add(other)
-            links[other].add(name)
-    return {name: sorted(others) for name, others in links.items()}

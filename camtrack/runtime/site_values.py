@@ -14,6 +14,7 @@ from camtrack.video.addresses import STREAM_SCHEMES, Address, parse_address, par
 from camtrack.video.frames import MAX_SIDE
 
 _METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 _LOGIN_WITHOUT_SCHEME = re.compile(r"[^/\\\s]{2,}:.*@")
 
 
@@ -49,7 +50,7 @@ def _with_environment(value: Any) -> str:
 
     if not isinstance(value, str):
         raise ValueError("must be a path or an address")
-    return re.sub(r"\$\{([A-Za-z_]\w*)\}", look_up, value)
+    return VARIABLE.sub(look_up, value)
 
 
 def _source(value: Any, info: ValidationInfo) -> Path | Address:

@@ -15,7 +15,7 @@ _log = logging.getLogger("camtrack")
 
 class Watch:
     def __init__(self, pipeline: Pipeline) -> None:
-        site, area = pipeline.site, pipeline.tracker.area.shape
+        site, area = pipeline.site, pipeline.layout.area.shape
         self._pipeline = pipeline
         self.detector = EventDetector(
             [Zone(name, np.array(zone.outline), zone.dwell) for name, zone in site.zones.items()],

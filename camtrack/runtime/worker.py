@@ -1,5 +1,6 @@
 """A camera's worker: decoding and detection, each on its own thread."""
 
+import math
 from collections.abc import Generator
 from contextlib import closing
 
@@ -20,6 +21,7 @@ def observe(
     stopwatch: Stopwatch,
     duration: float,
     keep_images: bool,
+    after: float = -math.inf,
 ) -> Generator[Observation, None, None]:
     """The camera's observations, on the site's time line. Recorded boxes last `duration`."""
 
@@ -30,7 +32,7 @@ def observe(
         with closing(
             prefetch(stopwatch.timed("decode", footage.frames()), _FRAMES_AHEAD)
         ) as frames:
-            for frame in frames:
+            for frame in (frame for frame in frames if site_time(frame.time) > after):
                 with stopwatch.timing("detect"):
                     boxes = detector(frame)
                 image = frame.image if keep_images else None
@@ -41,4 +43,5 @@ def observe(
         yield from prefetch(from_footage(camera.footage), depth)
     elif camera.recorded:
         for time in camera.recorded.times(duration):
-            yield Observation(site_time(time), camera.name, camera.recorded.at(time), None)
+            if site_time(time) > after:
+                yield Observation(site_time(time), camera.name, camera.recorded.at(time), None)

@@ -58,10 +58,12 @@ class CommonRows:
     def __init__(self, labels: list[Label]) -> None:
         self._labels = labels
         self._row_of = {label: row for row, label in enumerate(labels)}
+        self._theirs: dict[str, list[Label]] = {}
         self._known: dict[str, tuple[Ints | slice, Ints | slice]] = {}
 
     def shared_with(self, name: str, labels: list[Label]) -> tuple[Ints | slice, Ints | slice]:
-        if name not in self._known:
+        if self._theirs.get(name) != labels:
+            self._theirs[name] = labels
             if labels == self._labels:
                 self._known[name] = slice(None), slice(None)
             else:

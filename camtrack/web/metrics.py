@@ -38,6 +38,13 @@ class _BoardCollector(Collector):
         )
         stages = dict(board.stage_seconds)
         yield _family(CounterMetricFamily, "stage_seconds", "Time in each stage", "stage", stages)
+        if network := board.network():
+            meaning = "Messages from other nodes that were dropped"
+            yield _family(
+                CounterMetricFamily, "messages_dropped", meaning, "cause", network["dropped"]
+            )
+            heard = {name: node["state"] == "up" for name, node in network["nodes"].items()}
+            yield _family(GaugeMetricFamily, "node_up", "1 while it is heard", "node", heard)
         if latencies := list(board.latencies):
             quantiles = {str(q): np.quantile(latencies, q) for q in (0.5, 0.95, 0.99)}
             meaning = "From a frame's arrival to its tracks, over the latest frames"

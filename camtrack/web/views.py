@@ -36,8 +36,9 @@ class Views:
         board = self._board
         tile = self._tile(board.scene, name)
         if time is None and board.is_running:
-            if board.health[name].state == "up" and name in board.views:
-                seen, snapshot = board.views[name]
+            is_up = board.health[name].state == "up"
+            if is_up and (latest := board.views.get(name) or board.preview(name)):
+                seen, snapshot = latest
                 return View(tile, seen.image, seen.boxes, snapshot)
             return View(tile, None, no_boxes(), board.snapshot)
         time = board.snapshot.time if time is None else time

@@ -3,17 +3,19 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from camtrack.detection.boxes import Boxes
+from camtrack.estimation.box_sensor import Ignores
 from camtrack.runtime.clock import Observation
+from camtrack.runtime.health import CameraHealth
 from camtrack.runtime.live.exchange import Exchange
 from camtrack.runtime.live.feeds import Context, Feed, ReplayFeed, StreamFeed
 from camtrack.runtime.live.lateness import Lateness
-from camtrack.runtime.live.site_clock import SiteClock
-from camtrack.runtime.pipeline import Instant, Pipeline
+from camtrack.runtime.pipeline import Instant, TrackingPipeline
 from camtrack.runtime.site import Site
 from camtrack.snapshot import Snapshot
 
@@ -22,14 +24,15 @@ _SHUTDOWN = 6.0
 """Seconds to wait for a thread that is stuck on a silent camera."""
 
 
-class LivePipeline(Pipeline):
+class LivePipeline(TrackingPipeline):
     """Files among the sources are played at their true speed, once or in a loop."""
 
     is_live = True
 
-    def __init__(self, site: Site, loop: bool = False) -> None:
-        super().__init__(site)
-        self.clock = SiteClock()
+    def __init__(
+        self, site: Site, loop: bool = False, names: Collection[str] | None = None
+    ) -> None:
+        super().__init__(site, names)
         self._loop = loop
         self._failure: BaseException | None = None
 
@@ -37,16 +40,15 @@ class LivePipeline(Pipeline):
     def length(self) -> float | None:
         return None if self._loop else super().length
 
-    def continue_after(self, time: float, last_id: int) -> None:
-        """Carry on from an earlier run."""
-        self.clock.continue_after(time)
-        self.tracker.issue_ids_after(last_id)
-
     def instants(
         self, duration: float | None = None, keep_images: bool = False
     ) -> Generator[Instant, None, None]:
         lateness = Lateness(self.health, self.site.live.max_wait)
-        with self._running() as (exchange, feeds, start):
+        files = [camera.time_offset for camera in self.cameras if not camera.address]
+        self.detectors.warm_up([camera for camera in self.cameras if camera.footage])
+        exchange = Exchange(self._lanes(), self.clock.now)
+        start = self.clock.now() + _LEAD * bool(files)
+        with self._running(exchange, start - min(files, default=0)) as feeds:
 
             def reported(snapshot: Snapshot, group: list[Observation]) -> Instant:
                 in_unix_time = replace(snapshot, time=self.clock.to_unix(snapshot.time))
@@ -64,21 +66,34 @@ class LivePipeline(Pipeline):
                 for skipped in exchange.skipped(previous, time):
                     yield reported(self.tracker.predicted(skipped), [])
                 previous = time
-                if any(f.camera is not c for f, c in zip(feeds, self.cameras, strict=True)):
-                    self.cameras = [feed.camera for feed in feeds]
-                    self.tracker.set_cameras(self.cameras)
-                cameras = {camera.name: camera for camera in self.cameras}
-                boxes = {seen.camera: seen.boxes for seen in group}
-                snapshot = self.tracker.step(time, boxes, lateness.blind_spots(cameras))
-                lateness.learn(snapshot, group, cameras)
-                yield reported(snapshot, group)
+                step = partial(self.tracker.step, time)
+                yield reported(self._tracked(group, feeds, lateness, step), group)
+
+    def _tracked(
+        self,
+        group: list[Observation],
+        feeds: list[Feed],
+        lateness: Lateness,
+        step: Callable[[dict[str, Boxes], Mapping[str, Ignores]], Snapshot],
+    ) -> Snapshot:
+        if any(f.camera is not c for f, c in zip(feeds, self.cameras, strict=True)):
+            self.cameras = [feed.camera for feed in feeds]
+            self.tracker.set_cameras(self.cameras)
+        cameras = {camera.name: camera for camera in self.cameras}
+        boxes = {seen.camera: seen.boxes for seen in group}
+        snapshot = step(boxes, lateness.blind_spots(cameras))
+        lateness.learn(snapshot, group, cameras)
+        return snapshot
+
+    def _lanes(self) -> dict[str, tuple[CameraHealth, float]]:
+        # A negative time_offset declares a delay, which is then waited for too.
+        wait = self.site.live.max_wait
+        return {c.name: (self.health[c.name], wait - min(c.time_offset, 0)) for c in self.cameras}
 
     @contextmanager
-    def _running(self) -> Iterator[tuple[Exchange, list[Feed], float]]:
-        now, wait = self.clock.now, self.site.live.max_wait
-        # A negative time_offset declares a delay, which is then waited for too.
-        lanes = {c.name: (self.health[c.name], wait - min(c.time_offset, 0)) for c in self.cameras}
-        exchange, stop = Exchange(lanes, now), threading.Event()
+    def _running(self, exchange: Exchange, zero: float) -> Iterator[list[Feed]]:
+        """Files begin at `zero`."""
+        now, stop = self.clock.now, threading.Event()
         context = Context(self.site, exchange, self.detectors.for_camera, self.stopwatch, now, stop)
         feeds: list[Feed] = [
             StreamFeed(camera, self.health[camera.name], context)
@@ -86,10 +101,6 @@ class LivePipeline(Pipeline):
             else ReplayFeed(camera, self.health[camera.name], context, self.longest, self._loop)
             for camera in self.cameras
         ]
-        self.detectors.warm_up([camera for camera in self.cameras if camera.footage])
-        files = [camera.time_offset for camera in self.cameras if not camera.address]
-        start = now() + _LEAD * bool(files)
-        zero = start - min(files, default=0)
         self.zero = self.clock.to_unix(zero)
         jobs: list[Callable[[], None]] = [partial(feed.run, zero) for feed in feeds]
         jobs += [partial(_detect, exchange, stop)] * min(len(feeds), os.cpu_count() or 1)
@@ -97,7 +108,7 @@ class LivePipeline(Pipeline):
         for thread in threads:
             thread.start()
         try:
-            yield exchange, feeds, start
+            yield feeds
         finally:
             stop.set()
             deadline = now() + _SHUTDOWN

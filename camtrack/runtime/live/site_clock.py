@@ -26,6 +26,11 @@ class SiteClock:
         """Unix time as it was at the start, counted on steadily."""
         return self._epoch + time.monotonic()
 
+    @property
+    def correction(self) -> float:
+        """What `to_unix` adds at present."""
+        return self._correction
+
     def for_retention(self) -> float:
         """Unix time, but a leap ahead counts only after an hour: a glitch must erase nothing."""
         offset = time.time() - self.now()

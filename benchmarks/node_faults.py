@@ -1,0 +1,115 @@
+"""Real node processes: beside one process, and on a bad network. For docs/nodes.md. Needs root."""
+
+import math
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from common import data_folder, hardware, write_table
+
+import camtrack
+from camtrack.evaluation.metrics import Scores, score
+from camtrack.evaluation.positions import read_positions
+from camtrack.runtime.site_file import load_site
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from commands import command
+from fleet import Fleet, agreement, comparisons, give_addresses
+from private_network import PrivateNetwork
+from scenes import Mount, room, walk, write_site
+
+CUTS, CUT, HEALED = 4, 6.0, 8.0
+NETWORKS = {"sound": (0.0, 0.0), "10% loss, 100 ms each way": (0.1, 0.1)}
+
+
+def _pair(scores: Scores) -> str:
+    return f"{scores.mota:.1f} / {scores.idf1:.1f}"
+
+
+def on_files(folder: Path) -> Iterator[list[object]]:
+    yield ["MOTA / IDF1", "one process", "the worst of four nodes", "same id"]
+    for case in ("cmc1", "terrace"):
+        copy = shutil.copytree(data_folder() / case, folder / case, copy_function=shutil.copyfile)
+        copy.chmod(0o755)
+        site, truth = give_addresses(copy / "site.yaml"), read_positions(copy / "truth.csv")
+        alone = {s.time: {str(t.id): (t.x, t.y) for t in s.tracks} for s in camtrack.run(site)}
+        with closing(Fleet(site)) as fleet:
+            for name in load_site(site).cameras:
+                fleet.start(name)
+            fleet.finish(timeout=900)
+        views = [fleet.tracks(name) for name in fleet.processes]
+        worst = min((score(truth, view, 0.5) for view in views), key=lambda s: s.mota + s.idf1)
+        yield [case, _pair(score(truth, alone, 0.5)), _pair(worst), f"{agreement(views):.1%}"]
+
+
+def on_bad_links(folder: Path) -> Iterator[list[object]]:
+    yield ["network", "worst MOTA", "same id", "longest pause", "ids agree after each healing"]
+    for number, (title, (loss, delay)) in enumerate(NETWORKS.items()):
+        (folder / str(number)).mkdir()
+        with closing(PrivateNetwork(4, loss, delay)) as network:
+            yield [title, *_cut_and_heal(network, folder / str(number))]
+
+
+def _cut_and_heal(network: PrivateNetwork, folder: Path) -> list[str]:
+    """Someone new comes every 2 s. The first 20 s have no cut, and each node is then cut off."""
+    lanes, seconds = (0.5, 1.7, 2.9, 4.1, 5.3), 25 + CUTS * (CUT + HEALED)
+    people = [walk((2 * n, 1, lanes[n % 5]), (2 * n + 8, 7, lanes[n % 5])) for n in range(50)]
+    mounts = room() | {"d": Mount((-3, 7, 3.2), (4, 3, 0.5))}
+    site = give_addresses(write_site(folder, mounts, people, seconds), network.hosts)
+    subprocess.run(command("certificates", site), check=True, capture_output=True)
+    healings = []
+    with closing(
+        Fleet(site, "--replay", hosts=dict(zip(mounts, network.hosts, strict=True)))
+    ) as fleet:
+        for name in mounts:
+            fleet.start(name)
+        fleet.wait_for("a")
+        time.sleep(20)
+        first_cut = time.time()
+        for lonely in range(CUTS):
+            network.cut = {frozenset([lonely, other]) for other in range(4)}
+            time.sleep(CUT)
+            network.cut = set()
+            healings.append(time.time())
+            time.sleep(HEALED)
+        fleet.finish()
+    views, zero = [fleet.tracks(name) for name in mounts], fleet.summary("a")["start"]
+    truth = {
+        t: {str(n): p(t - zero) for n, p in enumerate(people) if p(t - zero)} for t in views[0]
+    }
+    worst = min(score(truth, view, 0.5).mota for view in views)
+    pause = max(np.diff(sorted(view)).max() for view in views)
+    recoveries = ", ".join(f"{_recovery(views, truth, healed):.1f}" for healed in healings)
+    return [
+        f"{worst:.1f}",
+        f"{agreement(views, end=first_cut):.1%}",
+        f"{pause:.1f} s",
+        f"{recoveries} s",
+    ]
+
+
+def _recovery(views: list[dict], truth: dict, healed: float) -> float:
+    """Until the last instant at which two nodes differ on someone who was there at the healing."""
+    present = {person for t in truth if t < healed for person in truth[t]}
+
+    def of_those(t: float, shown: dict) -> dict:
+        places = [place for person, place in truth.get(t, {}).items() if person in present]
+        return {i: p for i, p in shown.items() if any(math.dist(p, q) < 0.5 for q in places)}
+
+    later = [{t: of_those(t, v[t]) for t in v if healed < t < healed + HEALED} for v in views]
+    later = [{t: shown for t, shown in view.items() if shown} for view in later]
+    return max((t for t, same in comparisons(later) if not same), default=healed) - healed
+
+
+if __name__ == "__main__":
+    print(hardware())
+    for table in (on_bad_links, on_files):
+        with tempfile.TemporaryDirectory() as scratch:
+            rows = table(Path(scratch))
+            write_table("nodes.md", table.__name__, next(rows), rows)

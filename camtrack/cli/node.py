@@ -1,0 +1,71 @@
+"""`camtrack node` and `camtrack certificates`."""
+
+from typing import Annotated
+
+import typer
+
+from camtrack.cli.options import (
+    Duration,
+    Force,
+    Out,
+    Overrides,
+    Replay,
+    Serve,
+    SiteArgument,
+    check_duration,
+)
+from camtrack.errors import InputError
+
+
+def node(
+    site: SiteArgument,
+    out: Out,
+    camera: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A camera to run. Repeat it for more.")
+    ] = None,
+    observe: Annotated[
+        bool, typer.Option("--observe", help="Run no camera, and gather the whole site.")
+    ] = False,
+    overrides: Overrides = None,
+    duration: Duration = None,
+    serve: Serve = None,
+    replay: Replay = False,
+    force: Force = False,
+) -> None:
+    """Run one machine's cameras, as part of a site on several."""
+    check_duration(duration)
+    if bool(camera) == observe:
+        raise InputError("Give either --camera NAME or --observe.")
+    from camtrack.cli.progress import follow, open_server
+    from camtrack.nodes.file_node import FileNode, is_unfinished
+    from camtrack.nodes.live_node import LiveNode
+    from camtrack.nodes.observer import Observer
+    from camtrack.nodes.plan import Plan, load_for_node
+    from camtrack.runtime.folder import refuse_overwrite
+    from camtrack.runtime.pipeline import Pipeline
+
+    names = camera or []
+    plan = Plan(load_for_node(site, overrides or (), names), replay)
+    plan.hosts_of(names)
+    carries_on = bool(names) and not force and is_unfinished(out, plan, names)
+    refuse_overwrite(out, live=plan.is_live, force=force or carries_on)
+    server = open_server(serve)
+    pipeline: Pipeline
+    if observe:
+        pipeline = Observer(plan)
+    else:
+        pipeline = (LiveNode if plan.is_live else FileNode)(plan, names)
+        pipeline.carries_on = carries_on
+    follow(pipeline, out, duration=duration, server=server)
+
+
+def certificates(site: SiteArgument, overrides: Overrides = None) -> None:
+    """Make the certificates for a site on several machines. Those that exist are kept."""
+    from camtrack.nodes.certificates import AUTHORITY, OBSERVER, folder_of, issue
+    from camtrack.nodes.plan import load_for_node, nodes_of
+
+    loaded = load_for_node(site, overrides or (), [""], calibrated=False)
+    made = issue(loaded, [each.address for each in nodes_of(loaded)])
+    print(f"Made in {folder_of(loaded)}: {', '.join(made) or 'nothing, as all are there'}.")
+    print(f"Each machine needs {AUTHORITY}.pem, and the .pem and .key of its own name.")
+    print(f"The observer's name is {OBSERVER}. Keep {AUTHORITY}.key off the machines.")

@@ -1,0 +1,1 @@
+"""A site on several machines: a node for some cameras, an observer, and what travels."""

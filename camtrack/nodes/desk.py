@@ -1,0 +1,106 @@
+"""Where a node answers observers. It never waits for them while it tracks."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Set
+from dataclasses import asdict
+from itertools import islice
+
+import cv2
+
+from camtrack.nodes import messages as wire
+from camtrack.nodes.courier import Courier
+from camtrack.nodes.link import observer_key
+from camtrack.nodes.messages import Ask, Bulletin, CameraNews, Dropped, News, Preview
+from camtrack.nodes.packing import Packer
+from camtrack.nodes.peer import SILENCE
+from camtrack.nodes.plan import Node, Plan
+from camtrack.runtime.clock import Observation
+from camtrack.runtime.pipeline import Instant, Pipeline
+from camtrack.snapshot import Snapshot
+from camtrack.video.pictures import jpeg
+
+_KEPT_LIVE, _KEPT_OF_FILES = 100, 10_000
+_ROWS_AT_ONCE = 500
+_LINGER = 30.0
+_PREVIEW_SIDE = 640
+
+
+class Desk:
+    def __init__(self, plan: Plan, pipeline: Pipeline, courier: Courier) -> None:
+        self._plan, self._pipeline, self._courier = plan, pipeline, courier
+        self._packer = Packer(plan)
+        self._bulletins: deque[Bulletin] = deque(
+            maxlen=_KEPT_LIVE if plan.is_live else _KEPT_OF_FILES
+        )
+        self._posted = 0
+        self._views: dict[str, tuple[Observation, Snapshot]] = {}
+        self._lock = threading.Lock()
+        self._has_ended = False
+        self._unfinished: dict[tuple[str, str], float] = {}
+        """When each observer that has not heard the end last asked."""
+
+    def post(self, slot: int, instant: Instant, held: Set[int]) -> None:
+        snapshot = instant.snapshot
+        rows = self._packer.rows(track for track in snapshot.tracks if track.id in held)
+        with self._lock:
+            self._bulletins.append(Bulletin(slot, snapshot.time, rows))
+            self._posted += 1
+            self._views |= {seen.camera: (seen, snapshot) for seen in instant.observations}
+
+    def answer(self, node: Node, ask: Ask) -> None:
+        sender = (self._plan.fingerprint, node.name, self._courier.run)
+        reply: News | Preview | None
+        if ask.site != self._plan.fingerprint:
+            reply = News(*sender, self._plan.sections, 0, [], False, False, 0, {})
+        elif ask.preview is None:
+            reply = self._news(sender, node, ask)
+        else:
+            reply = self._preview(sender, ask.preview)
+        if reply:
+            self._courier.link.send(observer_key(ask.observer), wire.encode(reply))
+        if ask.site != self._plan.fingerprint:
+            raise Dropped("foreign", "it is from an observer whose site file differs")
+
+    def close(self) -> None:
+        """Let the observers that are there fetch the rest."""
+        self._has_ended, end = True, time.monotonic() + _LINGER
+        while (now := time.monotonic()) < end and not self._pipeline.interrupted.wait(0.05):
+            with self._lock:
+                if all(now - asked > SILENCE for asked in self._unfinished.values()):
+                    return
+
+    def _news(self, sender: tuple[bytes, str, int], node: Node, ask: Ask) -> News:
+        with self._lock:
+            oldest, now = self._posted - len(self._bulletins), time.monotonic()
+            before = min(max(ask.after * (ask.run == self._courier.run), oldest), self._posted)
+            bulletins, rows = [], 0
+            for bulletin in islice(self._bulletins, before - oldest, None):
+                if rows > _ROWS_AT_ONCE:
+                    break
+                bulletins.append(bulletin)
+                rows += 1 + len(bulletin.tracks)
+            has_more = before + len(bulletins) < self._posted
+            has_ended = self._has_ended and before == self._posted
+            self._unfinished = {k: t for k, t in self._unfinished.items() if now - t < SILENCE}
+            self._unfinished[ask.observer, node.name] = now - SILENCE * 0.9 * has_ended
+        cameras = {}
+        for camera in self._pipeline.cameras:
+            if camera.name in node.cameras:
+                health = asdict(self._pipeline.health[camera.name])
+                del health["name"]
+                health["detail"] = health["detail"][:1000]
+                cameras[self._plan.numbers[camera.name]] = CameraNews(camera.model.size, **health)
+        sections, zero = self._plan.sections, self._pipeline.zero
+        return News(*sender, sections, before, bulletins, has_more, has_ended, zero, cameras)
+
+    def _preview(self, sender: tuple[bytes, str, int], number: int) -> Preview | None:
+        if (view := self._views.get(self._packer.names([number])[0])) is None:
+            return None
+        (seen, snapshot), picture = view, b""
+        if seen.image is not None:
+            scale = min(_PREVIEW_SIDE / max(seen.image.shape), 1)
+            picture = jpeg(cv2.resize(seen.image, None, None, scale, scale, cv2.INTER_AREA))
+        shown = Bulletin(0, snapshot.time, self._packer.rows(snapshot.tracks))
+        return Preview(*sender, number, picture, seen.boxes[:, :5].tolist(), shown)

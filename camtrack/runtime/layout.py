@@ -1,0 +1,57 @@
+"""What follows from where the cameras look: the area, and who talks to whom."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from camtrack.estimation.assumptions import Assumptions
+from camtrack.geometry.views import overlapping
+from camtrack.runtime.area import Area
+from camtrack.runtime.assembly import schedule_for
+from camtrack.runtime.cameras import SiteCamera
+from camtrack.runtime.site import Site
+from camtrack.tracking.consensus import Schedule
+
+
+@dataclass(frozen=True)
+class Layout:
+    area: Area
+    neighbours: Mapping[str, list[str]]
+    schedule: Schedule
+    sees_area: bool
+
+    @staticmethod
+    def of(site: Site, cameras: Sequence[SiteCamera]) -> "Layout":
+        overlaps = overlapping({camera.name: reach_of(camera) for camera in cameras})
+        neighbours, area = _neighbours(site, overlaps), area_of(site, cameras)
+        sees_area = any(area.shape.intersects(camera.view) for camera in cameras)
+        return Layout(area, neighbours, schedule_for(site.tracker, neighbours, overlaps), sees_area)
+
+    def check_area(self, site: Site) -> None:
+        if not self.sees_area:
+            problem = "no camera sees any of it. Give it in metres, on the calibrations' axes."
+            raise site.error(("area",), problem)
+
+
+def reach_of(camera: SiteCamera) -> BaseGeometry:
+    """A node holds the tracks just beyond its view too, to know who is about to enter."""
+    return camera.view.buffer(Assumptions.scale)
+
+
+def area_of(site: Site, cameras: Sequence[SiteCamera]) -> Area:
+    if site.area is None:
+        return Area(shapely.union_all([camera.view for camera in cameras]), drawn=False)
+    return Area(shapely.Polygon(site.area), drawn=True)
+
+
+def _neighbours(site: Site, overlaps: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    """Links go both ways. A camera that lists its neighbours gets none by overlap."""
+    links: dict[str, set[str]] = {name: set() for name in site.cameras}
+    for name, camera in site.cameras.items():
+        by_overlap = [other for other in overlaps[name] if site.cameras[other].neighbours is None]
+        for other in by_overlap if camera.neighbours is None else camera.neighbours:
+            links[name].add(other)
+            links[other].add(name)
+    return {name: sorted(others) for name, others in links.items()}
