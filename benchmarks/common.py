@@ -36,3 +36,16 @@ def write_table(
     if not mark:
         sys.exit(f"{path} has no place for the table {name}.")
     path.write_text(before + mark + "".join(lines) + re.sub(r"\A(\|.*\n)*", "", after))
+
+
+class Aims:
+    def __init__(self) -> None:
+        self._missed: list[str] = []
+
+    def check(self, holds: bool, aim: str) -> None:
+        if not holds:
+            self._missed.append(aim)
+
+    def finish(self) -> None:
+        if self._missed:
+            sys.exit(f"short of: {'; '.join(self._missed)}")

@@ -18,11 +18,14 @@ RATE = 10
 _SPEED = 1.0
 
 
-def write_hall(folder: Path, rows: int, columns: int) -> Path:
+def write_hall(folder: Path, rows: int, columns: int, spacing: float = SPACING) -> Path:
+    """Cameras that are further apart also hang higher."""
     cameras = {}
     for number, (row, column) in enumerate(np.ndindex(rows, columns)):
-        middle = np.array([column + 0.5, row + 0.5, 0]) * SPACING
-        model = looking_at(middle + np.array([0, -3, 6.5]), middle, SIZE, np.radians(75))
+        middle = np.array([column + 0.5, row + 0.5, 0]) * spacing
+        model = looking_at(
+            middle + np.array([0, -0.43, 0.93]) * spacing, middle, SIZE, np.radians(75)
+        )
         np.savetxt(folder / f"{number}.txt", model.projection)
         cameras[f"c{number:05}"] = {
             "source": "rtsp://127.0.0.1/unused",
@@ -36,16 +39,20 @@ def write_hall(folder: Path, rows: int, columns: int) -> Path:
 
 
 def strolling(
-    cameras: Sequence[SiteCamera], shape: tuple[int, int], people: int, seconds: float
+    cameras: Sequence[SiteCamera],
+    shape: tuple[int, int],
+    people: int,
+    seconds: float,
+    spacing: float = SPACING,
 ) -> Iterator[tuple[float, dict[str, Boxes]]]:
     """Each instant's boxes. Everyone circles a spot of their own, so the density holds."""
-    random, extent = np.random.default_rng(0), np.array(shape[::-1]) * SPACING
+    random, extent = np.random.default_rng(0), np.array(shape[::-1]) * spacing
     # An additive sequence spreads them evenly, without the clumps of chance.
     spots = (0.5 + np.arange(people)[:, None] * [0.7548777, 0.5698403]) % 1
     spots[:, 0] = (random.permutation(people) + 0.5) / people
     spots, radii = spots * extent, random.uniform(0.5, 1.5, people)
     phases, senses = random.uniform(0, 2 * np.pi, people), random.choice([-1, 1], people)
-    near = KDTree(spots).query_ball_point([c.model.position[:2] for c in cameras], 2.5 * SPACING)
+    near = KDTree(spots).query_ball_point([c.model.position[:2] for c in cameras], 2.5 * spacing)
     for step in range(round(seconds * RATE)):
         angles = phases + senses * _SPEED / radii * step / RATE
         places = spots + radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])

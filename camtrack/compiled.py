@@ -1,20 +1,38 @@
-"""Loops that NumPy cannot batch, compiled once and then kept on disk."""
+"""Loops that NumPy cannot batch, or only at a call too many: compiled once, and kept on disk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 import numba
+from numba.core.sigutils import normalize_signature
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# They keep the GIL: they are short, and winning it back from a decoding thread would not be.
+_OPTIONS = {"error_model": "numpy"}
 
 
-def compiled(signature: str) -> Callable[[_Function], _Function]:
-    """The signature has it compiled on import, and so never while a live frame waits."""
+def compiled(signature: str, writes: Collection[int] = ()) -> Callable[[_Function], _Function]:
+    """The signature has it compiled on import, and so never while a live frame waits.
+
+    `writes` are the places of the arrays that it changes. The others may be read-only.
+    """
+    arguments, result = normalize_signature(signature)
+    arguments = [
+        kind.copy(readonly=place not in writes) if isinstance(kind, numba.types.Array) else kind
+        for place, kind in enumerate(arguments)
+    ]
+    typed = tuple(arguments) if result is None else result(*arguments)
 
     def decorate(function: _Function) -> Any:
         try:
-            return numba.njit(signature, cache=True, nogil=True, error_model="numpy")(function)
+            return numba.njit([typed], cache=True, **_OPTIONS)(function)
         except (RuntimeError, OSError):  # there is nowhere to keep it
-            return numba.njit(signature, nogil=True, error_model="numpy")(function)
+            return numba.njit([typed], **_OPTIONS)(function)
 
     return decorate
+
+
+def compiled_part(function: _Function) -> _Function:
+    """For what only compiled functions call. It is kept within them."""
+    part: _Function = numba.njit(**_OPTIONS)(function)
+    return part

@@ -2,22 +2,22 @@
 name: station
 cameras:
   door:
-    source: rtsp://viewer:${DOOR_PASSWORD}@door-camera/stream
+    source: rtsp://viewer:${CAMERA_PASSWORD}@door-camera/stream
     size: [1280, 720]
     calibration: door.yaml
     node: tcp/door-box:7447
   hall-east:
-    source: rtsp://viewer:${HALL_PASSWORD}@hall-east-camera/stream
+    source: rtsp://viewer:${CAMERA_PASSWORD}@hall-east-camera/stream
     size: [1280, 720]
     calibration: hall-east.yaml
     node: tcp/hall-box:7447
   hall-west:
-    source: rtsp://viewer:${HALL_PASSWORD}@hall-west-camera/stream
+    source: rtsp://viewer:${CAMERA_PASSWORD}@hall-west-camera/stream
     size: [1280, 720]
     calibration: hall-west.yaml
     node: tcp/hall-box:7447
   stairs:
-    source: rtsp://viewer:${STAIRS_PASSWORD}@stairs-camera/stream
+    source: rtsp://viewer:${CAMERA_PASSWORD}@stairs-camera/stream
     size: [1280, 720]
     calibration: stairs.yaml
     node: tcp/stairs-box:7447

@@ -1,3 +1,4 @@
+import itertools
 import json
 from contextlib import suppress
 from pathlib import Path
@@ -97,7 +98,7 @@ def opencv_json(**changes):
         (opencv_json(D=[0.1] * 5, distortion_model="equidistant"), "It needs 4"),
         (opencv_json(format=2), "Upgrade"),
     ],
-    ids=range(18),
+    ids=itertools.count(),
 )
 def test_broken_calibrations_name_the_file_and_the_cause(tmp_path, text, words):
     (tmp_path / "broken.cal").write_text(text)

@@ -7,11 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.optimize import approx_fprime
+from scipy.spatial.distance import cdist
 
 from camtrack.estimation import kalman
-from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.assignment import best_of, best_pairs
+from camtrack.estimation.matrices import drop_negative_part
 from camtrack.estimation.motion import ConstantTurn, ConstantVelocity, DampedVelocity
 from camtrack.estimation.point_sensors import PointScan, PointSensor, Position, Radar
+from camtrack.geometry.pairs import within
 from camtrack.geometry.regions import Convex, Sector
 
 randoms = st.integers(0, 2**32).map(np.random.default_rng)
@@ -126,3 +129,27 @@ def test_a_sensor_detects_less_far_away_and_at_its_edge_and_nothing_beyond():
 def test_best_pairs_leaves_out_what_does_not_pay():
     rows, columns = best_pairs(np.array([[5.0, 1], [1, -np.inf]]))
     assert (rows.tolist(), columns.tolist()) == ([0], [0])
+
+
+@given(st.integers(0, 2**32), st.integers(1, 5))
+def test_the_compiled_matrix_parts_equal_lapack(seed, size):
+    root = np.random.default_rng(seed).normal(size=(size, size))
+    positive, indefinite = root @ root.T + 0.1 * np.eye(size), root + root.T
+    assert kalman.inverse(positive) == pytest.approx(np.linalg.inv(positive))
+    values, vectors = np.linalg.eigh(indefinite)
+    drop_negative_part(indefinite)
+    assert indefinite == pytest.approx(vectors * np.maximum(values, 0) @ vectors.T, abs=1e-9)
+
+
+@given(st.integers(0, 2**32))
+def test_sparse_pairs_and_assignment_equal_the_dense(seed):
+    random = np.random.default_rng(seed)
+    places, reaches = random.uniform(0, 6, (12, 2)), random.uniform(0, 1, 12)
+    near = np.triu(cdist(places, places) < reaches[:, None] + reaches, 1)
+    rows, columns = within(places, reaches)
+    assert sorted(zip(rows, columns, strict=True)) == sorted(map(tuple, np.argwhere(near)))
+    gains = random.uniform(-1, 2, near.shape) * near
+    chosen = best_of(rows, columns, gains[rows, columns])
+    assert gains[rows[chosen], columns[chosen]].sum() == pytest.approx(
+        gains[best_pairs(gains)].sum()
+    )

@@ -78,7 +78,7 @@ def test_an_id_crosses_ground_that_no_camera_sees(tmp_path):
     _, snapshots = judge(write_site(tmp_path, mounts, people, 16), people)
     assert [track.id for track in snapshots[-1].tracks] == [1]
     # Someone else, who comes when and where the first would have.
-    relay = [(walk((0, -2, 0), (8, 8, 0)), 0), (walk((8, 8, 0), (16, 18, 0)), 1)]
+    relay = [(walk((0, -2, 0), (8, 8, 0)), 0), (walk((8, 8, 0), (16, 18, 0)), 2)]
     (first,), second = ids_of(tmp_path, mounts, relay, 16)
     assert second[-1] != first
 
@@ -131,7 +131,7 @@ def test_a_cameras_bias_is_learnt(tmp_path, monkeypatch):
     )
     learning, _ = judge(site, people)
     monkeypatch.setattr("camtrack.estimation.habits.BIAS_RATE", 0)
-    assert learning.error_m < 0.9 * judge(site, people)[0].error_m
+    assert learning.idf1 > 95 > judge(site, people)[0].idf1
 
 
 def test_only_people_in_plain_view_are_described():

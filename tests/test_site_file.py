@@ -91,7 +91,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
         ("name: Café", "name: " + "[" * 30 + "]" * 30, "nested more than"),
         ("name: Café", "name: &a [*a]", "expands past"),
         ("name: Café", BOMB, "expands past"),
-        ("name: Café", "#" * 2**20, "larger than 1 MB"),
+        ("name: Café", "#" * 2**22, "larger than 4 MB"),
         (SITE, "", "is not a site file"),
     ],
     ids=range(22),

@@ -47,6 +47,15 @@ def some_odds(random):
     return np.exp(random.uniform(-3, 7, shape)) * (random.random(shape) < 0.7)
 
 
+def availability(odds):
+    track, detection = odds.nonzero()
+    free = np.zeros(odds.shape)
+    free[track, detection], unexplained = joint_weights.availability(
+        track, detection, odds[track, detection], *odds.shape
+    )
+    return free, unexplained
+
+
 def jpda_weights(odds, free):
     weights = np.column_stack([odds * free, np.ones(len(odds))])
     return weights / weights.sum(1, keepdims=True)
@@ -55,7 +64,7 @@ def jpda_weights(odds, free):
 @given(randoms)
 def test_jpda_weights_are_exact(random):
     odds = some_odds(random)
-    free, unexplained = joint_weights.availability(odds)
+    free, unexplained = availability(odds)
     assert jpda_weights(odds, free) == pytest.approx(enumerated(odds), abs=1e-9)
     assert unexplained == pytest.approx(1 - enumerated(odds).sum(0)[:-1], abs=1e-9)
 
@@ -66,7 +75,7 @@ def test_a_cluster_too_large_to_sum_is_close(random):
     size = joint_weights.LARGEST_EXACT + 2
     odds = random.uniform(0, 5, (size, size))
     exact = jpda_weights(odds, joint_weights._summed(odds))
-    assert jpda_weights(odds, joint_weights.availability(odds)[0]) == pytest.approx(exact, abs=0.03)
+    assert jpda_weights(odds, availability(odds)[0]) == pytest.approx(exact, abs=0.03)
 
 
 @given(randoms)

@@ -11,3 +11,16 @@ def best_pairs(gains: Floats) -> tuple[Ints, Ints]:
     rows, columns = linear_sum_assignment(np.maximum(gains, 0), maximize=True)
     taken = gains[rows, columns] > 0
     return rows[taken], columns[taken]
+
+
+def best_of(rows: Ints, columns: Ints, gains: Floats) -> Ints:
+    """The same among listed pairs, as places in the list. Only rivals need the solver."""
+    listed = np.flatnonzero(gains > 0)
+    rows, columns = rows[listed], columns[listed]
+    has_rival = (np.bincount(rows)[rows] > 1) | (np.bincount(columns)[columns] > 1)
+    if not has_rival.any():
+        return listed
+    rows, columns = (np.unique(each[has_rival], return_inverse=True)[1] for each in (rows, columns))
+    places = np.full((rows.max() + 1, columns.max() + 1), -1)
+    places[rows, columns] = listed[has_rival]
+    return np.append(listed[~has_rival], places[best_pairs(gains[places] * (places >= 0))])

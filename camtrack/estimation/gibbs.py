@@ -7,9 +7,9 @@ The sampler only finds hypotheses. Each distinct one then counts once, with its 
 import numpy as np
 
 from camtrack.arrays import Floats, Ints
-from camtrack.compiled import compiled
+from camtrack.compiled import compiled, compiled_part
 from camtrack.estimation.assignment import best_pairs
-from camtrack.estimation.joint_weights import block, clusters, members
+from camtrack.estimation.joint_weights import NEGLIGIBLE_ODDS
 
 MISSED = -1
 MOST_HYPOTHESES = 1000
@@ -85,12 +85,52 @@ def sample(odds: Floats, start: Ints, sweeps: int, depth: float, seed: int) -> t
     return found[:count].copy(), weights[:count].copy()
 
 
+@compiled_part
+def _clusters(odds: Floats) -> tuple[Ints, Ints]:
+    """For each track and each detection, the first track that it competes with, or else -1."""
+    tracks, detections = odds.shape
+    of_track, of_detection = np.arange(tracks), np.full(detections, -1)
+    for j in range(detections):
+        for i in range(tracks):
+            if odds[i, j] > NEGLIGIBLE_ODDS:
+                if of_detection[j] < 0:
+                    of_detection[j] = i
+                ours, theirs = of_track[i], of_track[of_detection[j]]
+                if ours != theirs:
+                    for other in range(tracks):
+                        if of_track[other] == max(ours, theirs):
+                            of_track[other] = min(ours, theirs)
+    for j in range(detections):
+        if of_detection[j] >= 0:
+            of_detection[j] = of_track[of_detection[j]]
+    return of_track, of_detection
+
+
+@compiled_part
+def _members(cluster_of: Ints, cluster: int) -> Ints:
+    found, count = np.empty_like(cluster_of), 0
+    for index in range(len(cluster_of)):
+        if cluster_of[index] == cluster:
+            found[count] = index
+            count += 1
+    return found[:count]
+
+
+@compiled_part
+def _block(matrix: Floats, rows: Ints, columns: Ints) -> Floats:
+    part = np.empty((len(rows), len(columns)))
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            part[i, j] = matrix[rows[i], columns[j]]
+    return part
+
+
 @compiled("f8[:, ::1](f8[:, :], i8[::1], i8)")
 def _marginals(odds: Floats, best: Ints, seed: int) -> Floats:
-    of_track, of_detection = clusters(odds)
+    of_track, of_detection = _clusters(odds)
     marginals = np.zeros(odds.shape)
     for first in range(len(odds)):
-        rows, columns = members(of_track, first), members(of_detection, first)
+        rows, columns = _members(of_track, first), _members(of_detection, first)
         if not len(columns):
             continue
         start = np.full(len(rows), MISSED)
@@ -99,7 +139,7 @@ def _marginals(odds: Floats, best: Ints, seed: int) -> Floats:
                 if best[rows[i]] == columns[j]:
                     start[i] = j
         sweeps = _SWEEPS if len(rows) > 1 else 1
-        found, scores = sample(block(odds, rows, columns), start, sweeps, _DEPTH, seed)
+        found, scores = sample(_block(odds, rows, columns), start, sweeps, _DEPTH, seed)
         weights = np.exp(scores - scores[0])
         total = weights.sum()
         for h in range(len(found)):

@@ -1,12 +1,16 @@
 """What a camera learns on line: its bias over the picture, and the traits of each track."""
 
+import math
 from collections.abc import Sequence
+from itertools import compress, count
 
 import numpy as np
 
-from camtrack.arrays import Floats, Size
-from camtrack.estimation.kalman import apply, outer
+from camtrack.arrays import Floats, Ints, Size
+from camtrack.compiled import compiled, compiled_part
+from camtrack.estimation.matrices import invert
 from camtrack.estimation.reports import Label
+from camtrack.geometry.body import Silhouettes
 
 BIAS_MEMORY = 300.0
 BIAS_PRIOR = (0.03, 0.03, 0.08)
@@ -30,61 +34,124 @@ class Bias:
     """A quadratic over the picture for each edge, fitted by ridge regression that forgets."""
 
     def __init__(self, size: Size) -> None:
-        self._half = np.divide(size, 2)
-        self._prior = np.array([np.diag((spread * _TERMS) ** -2.0) for spread in BIAS_PRIOR])
-        self._normal = np.zeros_like(self._prior)
-        self._pull = np.zeros((3, len(_TERMS)))
-        self._weights: Floats = np.zeros((3, len(_TERMS)))
+        self._size = size
+        self._prior = np.outer(BIAS_PRIOR, _TERMS) ** -2.0
+        self._normal = np.zeros((3, len(_TERMS), len(_TERMS)))
+        self._pull, self.weights = np.zeros((3, len(_TERMS))), np.zeros((3, len(_TERMS)))
 
-    def at(self, feet: Floats) -> Floats:
-        """In person heights, for people whose feet are at these pixels."""
-        return self._terms(feet) @ self._weights.T
-
-    def learn(self, feet: Floats, errors: Floats, seconds: float) -> None:
+    def learn(self, shapes: Silhouettes, errors: Floats, seconds: float) -> None:
         """`errors` (N, 3) are what is left after the present bias; NaN where they tell nothing."""
-        terms, kept = self._terms(feet), np.exp(-seconds / BIAS_MEMORY)
-        trust = np.nan_to_num(min(seconds * BIAS_RATE, 1) / (_BIAS_NOISE**2 + errors**2))
-        whole = np.nan_to_num(errors) + terms @ self._weights.T
-        self._normal = kept * self._normal + np.tensordot(trust, outer(terms), (0, 0))
-        self._pull = kept * self._pull + (trust * whole).T @ terms
-        self._weights = apply(np.linalg.inv(self._prior + self._normal), self._pull)
+        state = self._normal, self._pull, self.weights, self._prior
+        shares = min(seconds * BIAS_RATE, 1), math.exp(-seconds / BIAS_MEMORY)
+        _regress(*state, shapes.column, shapes.boxes, *self._size, errors, *shares)
 
-    def _terms(self, feet: Floats) -> Floats:
-        u, v = np.clip(feet / self._half - 1, -1.2, 1.5).T
-        return np.column_stack([np.ones_like(u), u, v, u * u, u * v, v * v])
+
+@compiled_part
+def _terms(column: float, bottom: float, width: float, height: float) -> tuple[float, ...]:
+    u, v = min(max(2 * column / width - 1, -1.2), 1.5), min(max(2 * bottom / height - 1, -1.2), 1.5)
+    return 1.0, u, v, u * u, u * v, v * v
+
+
+@compiled_part
+def biases(weights: Floats, columns: Floats, boxes: Floats, width: float, height: float) -> Floats:
+    """In person heights, for column, bottom and top."""
+    found = np.zeros((len(boxes), 3))
+    for row in range(len(boxes)):
+        terms = _terms(columns[row], boxes[row, 3], width, height)
+        for edge in range(3):
+            for term in range(len(terms)):
+                found[row, edge] += weights[edge, term] * terms[term]
+    return found
+
+
+@compiled(
+    "(f8[:, :, :], f8[:, :], f8[:, :], f8[:, :], f8[:], f8[:, :], f8, f8, f8[:, :], f8, f8)",
+    range(3),
+)
+def _regress(
+    normal: Floats,
+    pull: Floats,
+    weights: Floats,
+    prior: Floats,
+    columns: Floats,
+    boxes: Floats,
+    width: float,
+    height: float,
+    errors: Floats,
+    fresh: float,
+    kept: float,
+) -> None:
+    size = weights.shape[1]
+    solved = np.empty((size, size))
+    for edge in range(3):
+        for a in range(size):
+            pull[edge, a] *= kept
+            for b in range(size):
+                normal[edge, a, b] *= kept
+        for row in range(len(boxes)):
+            terms = _terms(columns[row], boxes[row, 3], width, height)
+            whole = errors[row, edge]
+            if math.isnan(whole):
+                continue
+            trust = fresh / (_BIAS_NOISE**2 + whole**2)
+            for a in range(size):
+                whole += terms[a] * weights[edge, a]
+            for a in range(size):
+                pull[edge, a] += trust * whole * terms[a]
+                for b in range(size):
+                    normal[edge, a, b] += trust * terms[a] * terms[b]
+        for a in range(size):
+            for b in range(size):
+                solved[a, b] = normal[edge, a, b] + prior[edge, a] * (a == b)
+        invert(solved)
+        for a in range(size):
+            weights[edge, a] = 0
+            for b in range(size):
+                weights[edge, a] += solved[a, b] * pull[edge, b]
 
 
 class Acquaintances:
     """How tall each track's person is in this camera, and what they look like."""
 
     def __init__(self) -> None:
-        self._statures: dict[Label, tuple[float, float, float]] = {}
-        self._looks: dict[Label, Floats] = {}
+        self._rows: dict[Label, int] = {}
+        self._table: Floats = np.array([[0, STATURE_SPREAD**2, np.inf]])
+        """Stature, its variance, when it was seen, and looks. The first row is any stranger's."""
 
-    def statures(self, labels: Sequence[Label]) -> tuple[Floats, Floats]:
-        """By what share each is taller than usual, and the variance of that."""
-        stranger = (0.0, STATURE_SPREAD**2, 0.0)
-        known = np.reshape([self._statures.get(label, stranger) for label in labels], (-1, 3))
-        return known[:, 0], known[:, 1]
-
-    def looks(self, labels: Sequence[Label], width: int) -> Floats:
-        unseen = np.full(width, np.nan)
-        return np.reshape([self._looks.get(label, unseen) for label in labels], (-1, width))
+    def of(self, labels: Sequence[Label], width: int) -> tuple[Floats, Floats]:
+        """By what share each is taller than usual, with its variance; and looks, NaN if unseen."""
+        self._widen(width)
+        known = self._table.take([self._rows.get(label, 0) for label in labels], 0)
+        return known[:, :2], known[:, 3:]
 
     def learn(self, time: float, seconds: float, labels: Sequence[Label], traits: Floats) -> None:
-        means, variances = self.statures(labels)
-        variances = variances + STATURE_DRIFT**2 * seconds
-        errors = traits[:, 0] - means
-        noise = (STATURE_NOISE**2 + errors**2 / 2) * max(0.25 / seconds, 1)
-        gains = np.nan_to_num(variances / (variances + noise))
-        updated = zip(means + gains * np.nan_to_num(errors), variances * (1 - gains), strict=True)
-        self._statures |= {
-            label: (*state, time) for label, state in zip(labels, updated, strict=True)
-        }
-        for label, looks in zip(labels, traits[:, 1:], strict=True):
-            if len(looks) and not np.isnan(looks[0]):
-                before = self._looks.get(label, looks)
-                self._looks[label] = before + min(seconds / LOOKS_MEMORY, 0.3) * (looks - before)
-        for label in [k for k, (*_, then) in self._statures.items() if time - then > _FORGET]:
-            del self._statures[label]
-            self._looks.pop(label, None)
+        self._widen(traits.shape[1] - 1)
+        rows = np.array([self._rows.setdefault(label, len(self._rows) + 1) for label in labels])
+        if added := len(self._rows) + 1 - len(self._table):
+            self._table = np.concatenate([self._table, self._table[[0] * added]])
+        _remember(self._table, rows, traits, time, seconds, STATURE_NOISE)
+        if not (kept := time - self._table[:, 2] <= _FORGET).all():
+            self._rows = dict(zip(compress(self._rows, kept[1:].tolist()), count(1)))
+            self._table = self._table[kept]
+
+    def _widen(self, width: int) -> None:
+        if (missing := 3 + width - self._table.shape[1]) > 0:
+            self._table = np.pad(self._table, ((0, 0), (0, missing)), constant_values=np.nan)
+
+
+@compiled("(f8[:, :], i8[:], f8[:, :], f8, f8, f8)", [0])
+def _remember(
+    table: Floats, rows: Ints, traits: Floats, time: float, seconds: float, noise: float
+) -> None:
+    for seen in range(len(rows)):
+        known = table[rows[seen]]
+        known[1], known[2] = known[1] + STATURE_DRIFT**2 * seconds, time
+        if not math.isnan(traits[seen, 0]):
+            error = traits[seen, 0] - known[0]
+            gain = known[1] / (known[1] + (noise**2 + error**2 / 2) * max(0.25 / seconds, 1.0))
+            known[0], known[1] = known[0] + gain * error, known[1] * (1 - gain)
+        for part in range(1, traits.shape[1]):
+            before, now = known[2 + part], traits[seen, part]
+            if not math.isnan(now):
+                share = min(seconds / LOOKS_MEMORY, 0.3)
+                known[2 + part] = now if math.isnan(before) else before + share * (now - before)

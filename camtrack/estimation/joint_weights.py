@@ -1,12 +1,13 @@
 """JPDA's weights over all one-to-one assignments of detections to tracks.
 
-odds[i, j] weighs 'track i made detection j' against 'i was missed and j is clutter'.
+A pair's odds weigh 'this track made this detection' against 'it was missed, and that is clutter'.
+Only the pairs that can be are listed, so that the work grows with their number.
 """
 
 import numpy as np
 
 from camtrack.arrays import Floats, Ints
-from camtrack.compiled import compiled
+from camtrack.compiled import compiled, compiled_part
 
 NEGLIGIBLE_ODDS = 1e-5
 LARGEST_EXACT = 8
@@ -15,47 +16,27 @@ _MAX_SWEEPS = 50
 _SETTLED = 1e-3
 
 
-@compiled("UniTuple(i8[::1], 2)(f8[:, :])")
-def clusters(odds: Floats) -> tuple[Ints, Ints]:
-    """For each track and each detection, the first track that it competes with, or else -1."""
-    tracks, detections = odds.shape
-    of_track, of_detection = np.arange(tracks), np.full(detections, -1)
-    for j in range(detections):
-        for i in range(tracks):
-            if odds[i, j] > NEGLIGIBLE_ODDS:
-                if of_detection[j] < 0:
-                    of_detection[j] = i
-                ours, theirs = of_track[i], of_track[of_detection[j]]
-                if ours != theirs:
-                    for other in range(tracks):
-                        if of_track[other] == max(ours, theirs):
-                            of_track[other] = min(ours, theirs)
-    for j in range(detections):
-        if of_detection[j] >= 0:
-            of_detection[j] = of_track[of_detection[j]]
-    return of_track, of_detection
+@compiled_part
+def _root(parents: Ints, member: int) -> int:
+    while parents[member] != member:
+        parents[member] = parents[parents[member]]
+        member = parents[member]
+    return member
 
 
-@compiled("i8[::1](i8[::1], i8)")
-def members(cluster_of: Ints, cluster: int) -> Ints:
-    found, count = np.empty_like(cluster_of), 0
-    for index in range(len(cluster_of)):
-        if cluster_of[index] == cluster:
-            found[count] = index
-            count += 1
-    return found[:count]
+@compiled("(i8[:], i8[:], i8)")
+def components(ours: Ints, theirs: Ints, count: int) -> Ints:
+    """For each of `count` things, the first one that these pairs join it to."""
+    parents = np.arange(count)
+    for pair in range(len(ours)):
+        one, other = _root(parents, ours[pair]), _root(parents, theirs[pair])
+        parents[max(one, other)] = min(one, other)
+    for member in range(count):
+        parents[member] = _root(parents, member)
+    return parents
 
 
-@compiled("f8[:, ::1](f8[:, :], i8[::1], i8[::1])")
-def block(matrix: Floats, rows: Ints, columns: Ints) -> Floats:
-    part = np.empty((len(rows), len(columns)))
-    for i in range(len(rows)):
-        for j in range(len(columns)):
-            part[i, j] = matrix[rows[i], columns[j]]
-    return part
-
-
-@compiled("f8[:, ::1](f8[:, ::1])")
+@compiled_part
 def _summed(odds: Floats) -> Floats:
     """Exactly, by a forward and a backward pass over the sets of tracks that are taken."""
     tracks, detections = odds.shape
@@ -83,53 +64,78 @@ def _summed(odds: Floats) -> Floats:
     return free
 
 
-@compiled("f8[:, ::1](f8[:, ::1])")
-def _propagated(odds: Floats) -> Floats:
+@compiled_part
+def _propagated(rows: Ints, columns: Ints, odds: Floats, tracks: int, detections: int) -> Floats:
     """By belief propagation, in time linear in the pairs. Exact where they form no loop."""
-    tracks, detections = odds.shape
-    free, claims = np.ones((tracks, detections)), np.empty((tracks, detections))
+    free, claims = np.ones(len(odds)), np.empty(len(odds))
     for _ in range(_MAX_SWEEPS):
-        total, change = np.zeros(detections), 0.0
-        for i in range(tracks):
-            wanted = 0.0
-            for j in range(detections):
-                wanted += odds[i, j] * free[i, j]
-            for j in range(detections):
-                claims[i, j] = odds[i, j] / (1 + max(wanted - odds[i, j] * free[i, j], 0))
-                total[j] += claims[i, j]
-        for i in range(tracks):
-            for j in range(detections):
-                now = 1 / (1 + max(total[j] - claims[i, j], 0))
-                change, free[i, j] = max(change, abs(now / free[i, j] - 1)), now
+        wanted, total, change = np.zeros(tracks), np.zeros(detections), 0.0
+        for p in range(len(odds)):
+            wanted[rows[p]] += odds[p] * free[p]
+        for p in range(len(odds)):
+            claims[p] = odds[p] / (1 + max(wanted[rows[p]] - odds[p] * free[p], 0.0))
+            total[columns[p]] += claims[p]
+        for p in range(len(odds)):
+            now = 1 / (1 + max(total[columns[p]] - claims[p], 0.0))
+            change, free[p] = max(change, abs(now / free[p] - 1)), now
         if change < _SETTLED:
             break
     return free
 
 
-@compiled("Tuple((f8[:, ::1], f8[::1]))(f8[:, :])")
-def availability(odds: Floats) -> tuple[Floats, Floats]:
-    """How free each detection is for each track, and the probability that no track made it.
+@compiled_part
+def _in_cluster(rows: Ints, columns: Ints, odds: Floats, tracks: int, detections: int) -> Floats:
+    if tracks > LARGEST_EXACT:
+        return _propagated(rows, columns, odds, tracks, detections)
+    table, free = np.zeros((tracks, detections)), np.empty(len(odds))
+    for p in range(len(odds)):
+        table[rows[p], columns[p]] = odds[p]
+    summed = _summed(table)
+    for p in range(len(odds)):
+        free[p] = summed[rows[p], columns[p]]
+    return free
 
-    Track i's weights are in the ratio 1 : odds[i, j] free[i, j] for a miss and each j.
+
+@compiled("(i8[:], i8[:], f8[:], i8, i8)")
+def availability(
+    track: Ints, detection: Ints, odds: Floats, tracks: int, detections: int
+) -> tuple[Floats, Floats]:
+    """How free each pair's detection is for its track, and the probability that no track made it.
+
+    A track's weights are in the ratio 1 : odds free, for a miss and each of its pairs.
     """
-    of_track, of_detection = clusters(odds)
-    free, unexplained = np.zeros(odds.shape), np.ones(odds.shape[1])
-    for first in range(len(odds)):
-        if of_track[first] != first:
-            continue
-        rows, columns = members(of_track, first), members(of_detection, first)
-        part = block(odds, rows, columns)
-        found = _summed(part) if len(rows) <= LARGEST_EXACT else _propagated(part)
-        for i in range(len(rows)):
-            total = 1.0
-            for j in range(len(columns)):
-                total += part[i, j] * found[i, j]
-            for j in range(len(columns)):
-                free[rows[i], columns[j]] = found[i, j]
-                unexplained[columns[j]] -= part[i, j] * found[i, j] / total
-    for j in range(len(unexplained)):
-        unexplained[j] = max(unexplained[j], 0)
-        for i in range(len(odds)):
-            if of_detection[j] != of_track[i]:
-                free[i, j] = unexplained[j]
+    count, linked = len(odds), np.empty(len(odds), np.int64)
+    for p in range(count):
+        linked[p] = tracks + detection[p] if odds[p] > NEGLIGIBLE_ODDS else track[p]
+    cluster = components(track, linked, tracks + detections)
+    # Each cluster's own numbers for its tracks and detections, and a chain through its pairs.
+    sizes, local = np.zeros((len(cluster), 2), np.int64), np.empty(len(cluster), np.int64)
+    for member in range(len(cluster)):
+        local[member] = sizes[cluster[member], int(member >= tracks)]
+        sizes[cluster[member], int(member >= tracks)] += 1
+    last, earlier = np.full(tracks, -1), np.full(count, -1)
+    for p in range(count):
+        if cluster[track[p]] == cluster[tracks + detection[p]]:
+            earlier[p], last[cluster[track[p]]] = last[cluster[track[p]]], p
+
+    free, unexplained, totals = np.full(count, -1.0), np.ones(detections), np.ones(tracks)
+    pairs, rows, columns = np.empty_like(linked), np.empty_like(linked), np.empty_like(linked)
+    part = np.empty(count)
+    for first in range(tracks):
+        p, n = last[first], 0
+        while p >= 0:
+            pairs[n], rows[n], columns[n] = p, local[track[p]], local[tracks + detection[p]]
+            part[n], p, n = odds[p], earlier[p], n + 1
+        if n:
+            found = _in_cluster(rows[:n], columns[:n], part[:n], sizes[first, 0], sizes[first, 1])
+            for k in range(n):
+                free[pairs[k]] = found[k]
+                totals[track[pairs[k]]] += part[k] * found[k]
+    for p in range(count):
+        if free[p] >= 0:
+            left = unexplained[detection[p]] - odds[p] * free[p] / totals[track[p]]
+            unexplained[detection[p]] = max(left, 0.0)
+    for p in range(count):
+        if free[p] < 0:
+            free[p] = unexplained[detection[p]]
     return free, unexplained

@@ -3,6 +3,8 @@
 import numpy as np
 
 from camtrack.arrays import Floats
+from camtrack.compiled import compiled
+from camtrack.estimation.matrices import drop_negative_part, invert
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -23,20 +25,17 @@ def determinant(matrices: Floats) -> Floats:
     return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
 
 
-_ADJUGATE_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
-
-
 def inverse(matrices: Floats) -> Floats:
-    """In closed form for 2x2, which is several times as fast as LAPACK on large stacks."""
-    if matrices.shape[-1] != 2:
-        return np.linalg.inv(matrices)
-    return matrices[..., ::-1, ::-1].mT * _ADJUGATE_SIGNS / determinant(matrices)[..., None, None]
+    """Of 2x2 or positive definite matrices."""
+    inverses = np.array(matrices, float, order="C")
+    _invert_each(inverses.reshape(-1, *matrices.shape[-2:]))
+    return inverses
 
 
-def without_negative_part(matrices: Floats) -> Floats:
-    """The nearest positive semi-definite matrices."""
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * np.maximum(values, 0)[..., None, :]) @ vectors.mT
+@compiled("(f8[:, :, ::1],)", [0])
+def _invert_each(matrices: Floats) -> None:
+    for row in range(len(matrices)):
+        invert(matrices[row])
 
 
 def mahalanobis_squared(gaps: Floats, covariances: Floats) -> Floats:
@@ -63,12 +62,53 @@ def add_information(
 
     U (..., k, k) and u (..., k) may concern only the first k components of the state.
     """
-    k = vectors.shape[-1]
-    gain = covariances[..., :k] @ inverse(np.eye(k) + matrices @ covariances[..., :k, :k])
-    updated = means + apply(gain, vectors - apply(matrices, means[..., :k]))
-    return updated, symmetric(covariances - gain @ matrices @ covariances[..., :k, :])
+    if means.ndim == 2 and len(matrices) == len(vectors) == len(means) and matrices.ndim == 3:
+        return informed(means, covariances, matrices, vectors)
+    n, k, stack = means.shape[-1], vectors.shape[-1], means.shape[:-1]
+    flat = (
+        np.broadcast_to(np.asarray(part, float), (*stack, *shape)).reshape(-1, *shape)
+        for part, shape in ((means, [n]), (covariances, [n, n]), (matrices, [k, k]), (vectors, [k]))
+    )
+    means, covariances = informed(*flat)
+    return means.reshape(*stack, n), covariances.reshape(*stack, n, n)
 
 
+@compiled("(f8[:, :], f8[:, :, :], f8[:, :, :], f8[:, :])")
+def informed(
+    means: Floats, covariances: Floats, matrices: Floats, vectors: Floats
+) -> tuple[Floats, Floats]:
+    """With K = P[:, :k] (I + U P[:k, :k])^-1:  x' = x + K (u - U x[:k]),  P' = P - K U P[:k]."""
+    (count, n), k = means.shape, vectors.shape[1]
+    updated, narrowed = np.empty((count, n)), np.empty((count, n, n))
+    known, inner, surprise, gain = np.empty((k, n)), np.empty((k, k)), np.empty(k), np.empty(k)
+    for row in range(count):
+        for a in range(k):
+            surprise[a] = vectors[row, a]
+            for b in range(k):
+                surprise[a] -= matrices[row, a, b] * means[row, b]
+            for column in range(n):
+                known[a, column] = 0
+                for b in range(k):
+                    known[a, column] += matrices[row, a, b] * covariances[row, b, column]
+            for b in range(k):
+                inner[a, b] = known[a, b] + (a == b)
+        invert(inner)
+        for line in range(n):
+            updated[row, line] = means[row, line]
+            for a in range(k):
+                gain[a] = 0
+                for b in range(k):
+                    gain[a] += covariances[row, line, b] * inner[b, a]
+                updated[row, line] += gain[a] * surprise[a]
+            for column in range(line + 1):
+                left = covariances[row, line, column]
+                for a in range(k):
+                    left -= gain[a] * known[a, column]
+                narrowed[row, line, column] = narrowed[row, column, line] = left
+    return updated, narrowed
+
+
+@compiled("(f8[:, :], f8[:, :, :], f8[:, :], f8[:, :, :])")
 def information_gained(
     means: Floats, information: Floats, shifts: Floats, covariances: Floats
 ) -> tuple[Floats, Floats]:
@@ -76,8 +116,18 @@ def information_gained(
 
     U = P^-1 - J, less any negative part, and u = U (x + shift) + J shift.
     """
-    matrices = without_negative_part(inverse(covariances) - information)
-    return matrices, apply(matrices, means + shifts) + apply(information, shifts)
+    matrices, vectors, size = covariances.copy(), np.zeros(means.shape), means.shape[1]
+    for row in range(len(means)):
+        invert(matrices[row])
+        for a in range(size):
+            for b in range(size):
+                matrices[row, a, b] -= information[row, a, b]
+        drop_negative_part(matrices[row])
+        for a in range(size):
+            for b in range(size):
+                vectors[row, a] += matrices[row, a, b] * (means[row, b] + shifts[row, b])
+                vectors[row, a] += information[row, a, b] * shifts[row, b]
+    return matrices, vectors
 
 
 def smooth_step(

@@ -1,10 +1,12 @@
 """How likely a camera is to detect each person, given the frame and the people in front."""
 
-import numpy as np
-from scipy.special import expit
+import math
 
-from camtrack.arrays import Floats, Ints
-from camtrack.geometry.body import Silhouettes
+import numpy as np
+
+from camtrack.arrays import Flags, Floats, Ints
+from camtrack.compiled import compiled, compiled_part
+from camtrack.geometry.pairs import touching
 from camtrack.geometry.views import SMALLEST_PERSON
 
 IN_THE_OPEN = 0.93
@@ -22,32 +24,63 @@ _LEGS = 0.25
 _FAINTEST = 0.02
 
 
-def hidden_shares(
-    shapes: Silhouettes, distance: Floats, existence: Floats, owners: Ints
+@compiled_part
+def _covered(start: float, end: float, other_start: float, other_end: float) -> float:
+    return max(min(end, other_end) - max(start, other_start), 0.0) / max(end - start, 1e-9)
+
+
+@compiled_part
+def _rising(value: float, start: float, end: float) -> float:
+    return min(max((value - start) / (end - start), 0.0), 1.0)
+
+
+@compiled_part
+def _hidden(
+    boxes: Floats, in_front: Flags, distance: Floats, existence: Floats, owners: Ints
 ) -> tuple[Floats, Floats]:
-    """The share of each box, and of its lowest part, that nearer people cover."""
-    left, top, right, bottom = shapes.boxes.T
-    blocks = expit((distance[:, None] - distance) / _DEPTH_BLUR) * (existence * shapes.in_front)
-    blocks[owners[:, None] == owners] = 0
-    across = blocks * _covered(left, right, left, right)
-    body = across * _covered(top, bottom, top, bottom)
-    legs = across * _covered(bottom - _LEGS * (bottom - top), bottom, top, bottom)
-    return 1 - (1 - body).prod(1), 1 - (1 - legs).prod(1)
+    body, legs = np.zeros(len(boxes)), np.zeros(len(boxes))
+    ours, theirs = touching(boxes, boxes)
+    for pair in range(len(ours)):
+        i, j = ours[pair], theirs[pair]
+        if owners[i] != owners[j] and in_front[j]:
+            blocks = existence[j] / (1 + math.exp((distance[j] - distance[i]) / _DEPTH_BLUR))
+            blocks *= _covered(boxes[i, 0], boxes[i, 2], boxes[j, 0], boxes[j, 2])
+            top, bottom = boxes[i, 1], boxes[i, 3]
+            knees = bottom - _LEGS * (bottom - top)
+            body[i] += (1 - body[i]) * blocks * _covered(top, bottom, boxes[j, 1], boxes[j, 3])
+            legs[i] += (1 - legs[i]) * blocks * _covered(knees, bottom, boxes[j, 1], boxes[j, 3])
+    return body, legs
 
 
-def detection_probability(shapes: Silhouettes, hidden: Floats, frame: Floats) -> Floats:
-    low, high = shapes.boxes[:, :2], shapes.boxes[:, 2:]
-    extent = np.maximum(high - low, 1e-9)
-    outside = 1 - ((np.clip(high, 0, frame) - np.clip(low, 0, frame)) / extent).prod(1)
-    probability = (
-        np.interp(hidden, [HIDDEN_FROM, HIDDEN_TO], [IN_THE_OPEN, WHEN_HIDDEN])
-        * np.interp(outside, [OUTSIDE_FROM, OUTSIDE_TO], [1, 0])
-        * np.interp(extent.max(1) / frame[1], [SMALLEST_PERSON, FULL_SIZE], [0, 1])
-    )
-    return np.where(shapes.in_front & (outside < 1), np.maximum(probability, _FAINTEST), 0)
+@compiled_part
+def _probability(
+    boxes: Floats, in_front: Flags, hidden: Floats, width: float, height: float
+) -> Floats:
+    probability = np.zeros(len(boxes))
+    for i in range(len(boxes)):
+        left, top, right, bottom = boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3]
+        outside = 1 - _covered(left, right, 0.0, width) * _covered(top, bottom, 0.0, height)
+        if in_front[i] and outside < 1:
+            lost = (IN_THE_OPEN - WHEN_HIDDEN) * _rising(hidden[i], HIDDEN_FROM, HIDDEN_TO)
+            size = _rising(max(right - left, bottom - top) / height, SMALLEST_PERSON, FULL_SIZE)
+            inside = 1 - _rising(outside, OUTSIDE_FROM, OUTSIDE_TO)
+            probability[i] = max((IN_THE_OPEN - lost) * inside * size, _FAINTEST)
+    return probability
 
 
-def _covered(start: Floats, end: Floats, other_start: Floats, other_end: Floats) -> Floats:
-    """[i, j]: the share of interval i that lies within the other interval j."""
-    shared = np.minimum(end[:, None], other_end) - np.maximum(start[:, None], other_start)
-    return np.maximum(shared, 0) / np.maximum(end - start, 1e-9)[:, None]
+@compiled("(f8[:, :], b1[:], f8[:], f8[:], i8[:], f8, f8)")
+def visibility(
+    boxes: Floats,
+    in_front: Flags,
+    distance: Floats,
+    existence: Floats,
+    owners: Ints,
+    width: float,
+    height: float,
+) -> tuple[Floats, Floats]:
+    """Each one's probability of detection, and the share of their legs that nearer people cover.
+
+    Those with one owner are alternatives for one person.
+    """
+    body, legs = _hidden(boxes, in_front, distance, existence, owners)
+    return _probability(boxes, in_front, body, width, height), legs

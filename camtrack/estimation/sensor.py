@@ -10,11 +10,12 @@ from camtrack.arrays import Flags, Floats, Ints
 from camtrack.estimation.reports import Label
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pairings:
     """P ways in which a track may have made a detection, linearised at the track's position.
 
-    A heavy-tailed likelihood is a mixture, so one pair may stand several times.
+    A heavy-tailed likelihood is a mixture, so one pair may stand in several rows that follow
+    one another. The rows are in order of track.
     """
 
     track: Ints
@@ -29,7 +30,7 @@ class Pairings:
     """(P,): the mixture weight over the density of clutter at the detection."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class GroundPoints:
     """Detections as places on the ground, each with its own uncertainty."""
 
@@ -41,7 +42,7 @@ class GroundPoints:
         return GroundPoints(np.empty((0, 2)), np.empty((0, 2, 2)))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Hits:
     """The tracks that surely made a detection in a scan, after their update."""
 

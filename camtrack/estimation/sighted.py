@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from camtrack.arrays import Flags, Floats, Ints, Size, sums
-from camtrack.estimation.box_sensor import BIRTH_SCORE, BOTTOM_NOISE, COLUMN_NOISE, CUT_MARGIN
+from camtrack.estimation.box_model import BOTTOM_NOISE, COLUMN_NOISE, CUT_MARGIN
+from camtrack.estimation.box_sensor import BIRTH_SCORE
 from camtrack.estimation.kalman import inverse, mahalanobis_squared
 from camtrack.geometry.body import FOOT_RADIUS, PERSON_HEIGHT, silhouettes
 from camtrack.geometry.camera import Camera, at_height

@@ -5,13 +5,14 @@ associated before they are believed to be one person. At zero, both take the old
 a brief wrong association changes nobody's id.
 """
 
-from itertools import compress, count
+from collections import Counter
+from itertools import combinations, compress, count
 from typing import Protocol
 
 import numpy as np
 
 from camtrack.arrays import Floats, Ints
-from camtrack.estimation.assignment import best_pairs
+from camtrack.estimation.assignment import best_of, best_pairs
 from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.reports import Label
 from camtrack.fusion.rules import Estimates
@@ -49,7 +50,7 @@ class WeightedLabelGraph:
         self._time = time
         self._forget(time)
         person_of = self._place(time, people)
-        confirmed = self._update_edges(person_of, elapsed)
+        confirmed = self._update_edges(people, person_of, elapsed)
 
         ids = self._claimed(person_of, states[0])
         self._resume(time, ids, states)
@@ -72,19 +73,21 @@ class WeightedLabelGraph:
         self._reported[person_of >= 0] = time
         return person_of
 
-    def _update_edges(self, person_of: Ints, elapsed: float) -> Ints:
+    def _update_edges(self, people: list[list[Label]], person_of: Ints, elapsed: float) -> Ints:
         """Lighten the edges within a person, weigh down those between two. Gives the confirmed."""
+        if not len(self._weights) and all(len(labels) == 1 for labels in people):
+            return self._ends
         first, second = person_of[self._ends]
         together = (first == second) & (first >= 0)
         apart = (first != second) & (first >= 0) & (second >= 0)
         weights = np.maximum(self._weights + elapsed * apart - elapsed * together, 0)
         kept = ~apart | (weights < self._full_weight)
 
-        present = np.flatnonzero(person_of >= 0)
-        missing = person_of[present, None] == person_of[present]
-        missing[*present.searchsorted(self._ends[:, together])] = False
-        pairs = np.array(np.divmod(np.flatnonzero(missing), max(len(present), 1)))
-        new = present[pairs[:, pairs[0] < pairs[1]]]
+        known, vertex = set(map(tuple, self._ends[:, together].T.tolist())), self._vertices
+        pairs = (
+            combinations(sorted(vertex[k] for k in each), 2) for each in people if len(each) > 1
+        )
+        new = np.array([p for each in pairs for p in each if p not in known], int).reshape(-1, 2).T
         self._ends = np.concatenate([self._ends[:, kept], new], 1)
         self._weights = np.concatenate([weights[kept], np.full(new.shape[1], self._full_weight)])
         together = np.concatenate([together[kept], np.ones(new.shape[1], bool)])
@@ -93,14 +96,17 @@ class WeightedLabelGraph:
     def _claimed(self, person_of: Ints, means: Floats) -> Ints:
         """Give each id to the person with the most labels that bear it, or else the nearest."""
         bears = (person_of >= 0) & (self._ids != NO_ID)
-        candidates, columns = np.unique(self._ids[bears], return_inverse=True)
-        rows, gains = person_of[bears], np.zeros((len(means), len(candidates)))
-        jumps = self._shown.jumps(candidates[columns], means[rows, :2])
-        gains[rows, columns] = 0.9 / (1 + jumps) - 1e-3 * columns / max(len(candidates), 1)
-        np.add.at(gains, (rows, columns), 1)
-        people, chosen = best_pairs(gains)
-        ids = np.full(len(means), NO_ID)
-        ids[people] = candidates[chosen]
+        people, borne, ids = person_of[bears], self._ids[bears], np.full(len(means), NO_ID)
+        pairs = Counter(zip(people.tolist(), borne.tolist(), strict=True))
+        if len(pairs) == len({person for person, _ in pairs}) == len({id_ for _, id_ in pairs}):
+            ids[people] = borne
+            return ids
+        people, borne = np.array(list(pairs)).T
+        candidates, ranks = np.unique(borne, return_inverse=True)
+        nearness = 0.9 / (1 + self._shown.jumps(borne, means[people, :2]))
+        gains = list(pairs.values()) + nearness - 1e-3 * ranks / len(candidates)
+        chosen = best_of(people, ranks, gains)
+        ids[people[chosen]] = borne[chosen]
         return ids
 
     def _resume(self, time: float, ids: Ints, states: Estimates) -> None:

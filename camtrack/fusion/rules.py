@@ -121,16 +121,19 @@ def _one_after_another(rule: Pairwise, estimates: Estimates, groups: list[list[i
     means, covariances = estimates
     firsts = [group[0] for group in groups]
     fused_means, fused_covariances = means[firsts], covariances[firsts]
-    for rank in range(1, max(map(len, groups), default=0)):
-        targets = np.array([i for i, group in enumerate(groups) if len(group) > rank])
-        rows = np.array([groups[i][rank] for i in targets])
-        # Nodes that have reached consensus report the same, and every rule would return that.
-        sizes = np.abs(covariances[rows]).max((1, 2))
-        differs = np.abs(covariances[rows] - fused_covariances[targets]).max((1, 2)) > 1e-5 * sizes
-        differs |= np.abs(means[rows] - fused_means[targets]).max(1) > 1e-5
-        if differs.any():
-            targets, rows = targets[differs], rows[differs]
-            fused_means[targets], fused_covariances[targets] = rule(
-                (fused_means[targets], fused_covariances[targets]), (means[rows], covariances[rows])
-            )
+    people = np.array([person for person, group in enumerate(groups) for _ in group[1:]], int)
+    rows = np.array([row for group in groups for row in group[1:]], int)
+    if not len(rows):
+        return fused_means, fused_covariances
+    # Nodes that have reached consensus report the same, and every rule would return that.
+    sizes = np.abs(covariances[rows]).max((1, 2))
+    differs = np.abs(covariances[rows] - fused_covariances[people]).max((1, 2)) > 1e-5 * sizes
+    differs |= np.abs(means[rows] - fused_means[people]).max(1) > 1e-5
+    people, rows = people[differs], rows[differs]
+    ranks = np.arange(len(people)) - people.searchsorted(people)
+    for rank in range(ranks.max(initial=-1) + 1):
+        targets, now = people[ranks == rank], rows[ranks == rank]
+        fused_means[targets], fused_covariances[targets] = rule(
+            (fused_means[targets], fused_covariances[targets]), (means[now], covariances[now])
+        )
     return fused_means, fused_covariances

@@ -30,6 +30,10 @@ class Tracklets:
     def row_of(self) -> dict[Label, int]:
         return {label: row for row, label in enumerate(self.labels)}
 
+    def part(self, rows: list[int]) -> "Tracklets":
+        labels, cameras = [self.labels[row] for row in rows], [self.cameras[row] for row in rows]
+        return Tracklets(self.time, labels, self.means[rows], self.covariances[rows], cameras)
+
     def rows_of(self, labels: list[Label]) -> Ints:
         """-1 for a label that is not here."""
         row_of = self.row_of

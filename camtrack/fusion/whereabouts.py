@@ -28,8 +28,9 @@ class Whereabouts:
         self.covariances = np.concatenate([states[1], self.covariances])[rows]
 
     def keep(self, kept: Flags) -> None:
-        self.ids, self.times = self.ids[kept], self.times[kept]
-        self.means, self.covariances = self.means[kept], self.covariances[kept]
+        if not kept.all():
+            self.ids, self.times = self.ids[kept], self.times[kept]
+            self.means, self.covariances = self.means[kept], self.covariances[kept]
 
     def jumps(self, ids: Ints, places: Floats) -> Floats:
         """From where each id was to each place, in units of scale; 0 if it is forgotten."""

@@ -1,5 +1,6 @@
 """Track-to-track association over a window of RTS-smoothed estimates."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from camtrack.arrays import Flags, Floats
 from camtrack.estimation.assignment import best_pairs
 from camtrack.estimation.assumptions import Assumptions
+from camtrack.estimation.joint_weights import components
 from camtrack.estimation.kalman import (
     add_information,
     apply,
@@ -16,11 +18,15 @@ from camtrack.estimation.kalman import (
     smooth_step,
 )
 from camtrack.fusion.tracklets import Grouping, Past, Tracklets
+from camtrack.geometry.pairs import within
 
 GATE = 11.0
 """On the mean squared Mahalanobis distance of the positions."""
 STRANGER_DENSITY = 0.005
 """How likely a track is to be someone whom no other camera has reported."""
+_NEAR = 3.5
+"""Deviations of each track. Two that are further apart now are not compared."""
+_BATCH = 100
 
 
 @dataclass
@@ -40,9 +46,35 @@ class WindowAssociation:
 
     def group(self, now: Tracklets) -> Grouping:
         earlier = self._past.before(now)
-        if now.distinct.all():
-            return Grouping([[row] for row in range(len(now.labels))])
-        return Grouping(self._associate(self._smoothed(now, earlier), now.sources))
+        groups, contested = [], set()
+        for rows in self._batches(now):
+            part = now.part(rows)
+            found = self._associate(self._smoothed(part, earlier), part.sources)
+            groups += [[rows[row] for row in group] for group in found]
+            contested.update(rows)
+        groups += [[row] for row in range(len(now.labels)) if row not in contested]
+        return Grouping(groups)
+
+    def _batches(self, now: Tracklets) -> list[list[int]]:
+        """The tracks that are near one of other cameras, in sets that have no bearing on another."""
+        if len(set(now.cameras)) < 2:
+            return []
+        widest = now.covariances[:, 0, 0] + now.covariances[:, 1, 1] + self._assumed.bias**2
+        ours, theirs = within(now.means[:, :2], _NEAR * np.sqrt(widest))
+        pairs = zip(ours.tolist(), theirs.tolist(), strict=True)
+        may_join = np.array([now.cameras[a].isdisjoint(now.cameras[b]) for a, b in pairs], bool)
+        ours, theirs = ours[may_join], theirs[may_join]
+        if not len(ours):
+            return []
+        cluster_of, clusters = components(ours, theirs, len(now.labels)).tolist(), defaultdict(list)
+        for row in sorted({*ours.tolist(), *theirs.tolist()}, key=lambda row: now.means[row, 0]):
+            clusters[cluster_of[row]].append(row)
+        batches: list[list[int]] = [[]]
+        for rows in clusters.values():
+            if len(batches[-1]) >= _BATCH:
+                batches.append([])
+            batches[-1] += rows
+        return [sorted(rows) for rows in batches]
 
     def _smoothed(self, now: Tracklets, earlier: list[Tracklets]) -> _Paths:
         count, times = len(now.labels), len(earlier) + 1

@@ -1,24 +1,28 @@
 """The box that a standing person makes in a camera's picture."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from camtrack.arrays import Flags, Floats
-from camtrack.geometry.camera import Camera
+from camtrack.compiled import compiled, compiled_part
+from camtrack.geometry.camera import NEAREST_DEPTH, Camera
+from camtrack.geometry.lens import distorted
 
 PERSON_HEIGHT = 1.72
 FOOT_RADIUS = 0.17
 # Three level discs stand for the feet, the trunk and the head. Their hull holds for any camera,
 # overhead ones too, and puts the box's bottom one foot radius nearer than the person's centre.
-_DISC_HEIGHTS = np.array([0.0, 0.5, 1.0])
-_DISC_RADII = np.array([FOOT_RADIUS, 0.27, 0.08])
+_DISC_HEIGHTS = (0.0, 0.5, 1.0)
+_DISC_RADII = (FOOT_RADIUS, 0.27, 0.08)
 _STEP = 0.01
 _STEPS = np.array([[0, 0], [_STEP, 0], [0, _STEP]])
+_LEVEL = np.zeros((1, 3))
 _NEAREST_BODY = 0.2
 
 
-@dataclass(frozen=True)
+@dataclass
 class Silhouettes:
     """Boxes of N people, not clipped to the frame."""
 
@@ -29,26 +33,65 @@ class Silhouettes:
     slopes: Floats
     """(N, 3, 2): pixels per metre of ground, for the column, the bottom and the top."""
     in_front: Flags
+    distance: Floats
+    """(N,): metres from the camera, along the ground."""
 
 
 def silhouettes(camera: Camera, ground: Floats, height: float = PERSON_HEIGHT) -> Silhouettes:
-    """What people who stand at ground points (N, 2) look like."""
-    points = np.empty((len(ground), 3, 3, 3))  # person, disc, step, xyz
-    points[..., :2] = ground[:, None, None] + _STEPS
-    points[..., 2] = height * _DISC_HEIGHTS[:, None]
-    pixels, depth = camera.project(points)
-    centres = pixels[:, :, 0]
-    slopes = (pixels[:, :, 1:] - centres[:, :, None]) / _STEP  # person, disc, xy, uv
-    reach = _DISC_RADII[:, None] * np.hypot(slopes[:, :, 0], slopes[:, :, 1])
-    low, high = centres - reach, centres + reach
-    people = np.arange(len(ground))
-    edge_slopes = np.empty((len(ground), 3, 2))
-    edge_slopes[:, 0] = slopes[:, 1, :, 0]
-    edge_slopes[:, 1] = slopes[people, high[..., 1].argmax(1), :, 1]
-    edge_slopes[:, 2] = slopes[people, low[..., 1].argmin(1), :, 1]
-    return Silhouettes(
-        boxes=np.concatenate([low.min(1), high.max(1)], 1),
-        column=centres[:, 1, 0],
-        slopes=edge_slopes,
-        in_front=depth[:, :, 0].min(1) > _NEAREST_BODY,
-    )
+    """What people who stand at ground points (N, 2) look like. Further columns are ignored."""
+    ground = np.asarray(ground, float)
+    floors = camera.terrain.height_at(ground[:, None, :2] + _STEPS) if camera.terrain else _LEVEL
+    optics = (camera.projection, camera.lens.numbers, camera.scale, camera.position)
+    return Silhouettes(*_outlined(*optics, ground, floors, height))
+
+
+@compiled_part
+def _pixel(
+    projection: Floats, lens: Floats, x: float, y: float, z: float
+) -> tuple[float, float, float]:
+    p = projection
+    depth = p[2, 0] * x + p[2, 1] * y + p[2, 2] * z + p[2, 3]
+    u = (p[0, 0] * x + p[0, 1] * y + p[0, 2] * z + p[0, 3]) / max(depth, NEAREST_DEPTH)
+    v = (p[1, 0] * x + p[1, 1] * y + p[1, 2] * z + p[1, 3]) / max(depth, NEAREST_DEPTH)
+    u, v = distorted(lens, u, v)
+    return u, v, depth
+
+
+@compiled("(f8[:, :], f8[:], f8[:], f8[:], f8[:, :], f8[:, :], f8)")
+def _outlined(
+    projection: Floats,
+    lens: Floats,
+    scale: Floats,
+    position: Floats,
+    ground: Floats,
+    floors: Floats,
+    height: float,
+) -> tuple[Floats, Floats, Floats, Flags, Floats]:
+    """`floors` has the ground's height at each person's three steps, or one row for all."""
+    count, across, down = len(ground), scale[0], scale[1]
+    boxes, column, slopes = np.empty((count, 4)), np.empty(count), np.empty((count, 3, 2))
+    in_front, distance = np.empty(count, np.bool_), np.empty(count)
+    for row in range(count):
+        x, y, floor = ground[row, 0], ground[row, 1], min(row, len(floors) - 1)
+        distance[row], in_front[row] = math.hypot(x - position[0], y - position[1]), True
+        for disc in range(3):
+            z, radius = height * _DISC_HEIGHTS[disc], _DISC_RADII[disc]
+            u, v, depth = _pixel(projection, lens, x, y, z + floors[floor, 0])
+            ux, vx, _ = _pixel(projection, lens, x + _STEP, y, z + floors[floor, 1])
+            uy, vy, _ = _pixel(projection, lens, x, y + _STEP, z + floors[floor, 2])
+            ux, uy = (ux - u) * across / _STEP, (uy - u) * across / _STEP
+            vx, vy = (vx - v) * down / _STEP, (vy - v) * down / _STEP
+            u, v = u * across, v * down
+            wide, deep = radius * math.hypot(ux, uy), radius * math.hypot(vx, vy)
+            in_front[row] &= depth > _NEAREST_BODY
+            if not disc or u - wide < boxes[row, 0]:
+                boxes[row, 0] = u - wide
+            if not disc or u + wide > boxes[row, 2]:
+                boxes[row, 2] = u + wide
+            if not disc or v + deep > boxes[row, 3]:
+                boxes[row, 3], slopes[row, 1, 0], slopes[row, 1, 1] = v + deep, vx, vy
+            if not disc or v - deep < boxes[row, 1]:
+                boxes[row, 1], slopes[row, 2, 0], slopes[row, 2, 1] = v - deep, vx, vy
+            if disc == 1:
+                column[row], slopes[row, 0, 0], slopes[row, 0, 1] = u, ux, uy
+    return boxes, column, slopes, in_front, distance

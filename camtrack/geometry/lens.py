@@ -1,52 +1,58 @@
 """Lens distortion, as a map between ideal (pinhole) pixels and the pixels of the picture."""
 
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from camtrack.arrays import Floats
+from camtrack.compiled import compiled, compiled_part
 
+_IDEAL, _TSAI, _BROWN, _FISHEYE = range(4)
+_HEAD = 5
 _NEWTON_STEPS = 20
 _WIDEST_ANGLE = np.radians(86)
+_ANGLES = 2001
 
 
-class Lens(Protocol):
+class Lens(ABC):
     """Both maps take and give (..., 2) pixels."""
 
-    def distort(self, ideal: Floats) -> Floats: ...
+    @property
+    @abstractmethod
+    def numbers(self) -> Floats:
+        """For `distorted`: its kind, its centre, its units in pixels, and what that kind needs."""
 
+    def distort(self, ideal: Floats) -> Floats:
+        return _mapped(self.numbers, _rows(ideal), False).reshape(ideal.shape)
+
+    @abstractmethod
     def undistort(self, pixels: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True)
-class IdealLens:
-    def distort(self, ideal: Floats) -> Floats:
-        return ideal
+class IdealLens(Lens):
+    @cached_property
+    def numbers(self) -> Floats:
+        return np.array([_IDEAL, 0, 0, 1, 1], float)
 
     def undistort(self, pixels: Floats) -> Floats:
         return pixels
 
 
 @dataclass(frozen=True)
-class TsaiLens:
+class TsaiLens(Lens):
     """r_ideal = r (1 + kappa r^2), with r measured on the sensor."""
 
     centre: Floats
     pixel_pitch: Floats
     kappa: float
 
-    def distort(self, ideal: Floats) -> Floats:
-        offset = ideal - self.centre
-        radius = np.sqrt(((offset * self.pixel_pitch) ** 2).sum(-1, keepdims=True))
-        # The cubic's real root in closed form. With kappa < 0 it ends at s = 1, and from there
-        # the scale is held, so that points far outside the picture stay outside.
-        s = np.maximum(1.5 * np.sqrt(3 * abs(self.kappa)) * radius, 1e-9)
-        if self.kappa >= 0:
-            return self.centre + offset * 3 * np.sinh(np.arcsinh(s) / 3) / s
-        s = np.minimum(s, 1.0)
-        return self.centre + offset * 3 * np.sin(np.arcsin(s) / 3) / s
+    @cached_property
+    def numbers(self) -> Floats:
+        return np.array([_TSAI, *self.centre, *1 / self.pixel_pitch, self.kappa], float)
 
     def undistort(self, pixels: Floats) -> Floats:
         offset = pixels - self.centre
@@ -55,78 +61,109 @@ class TsaiLens:
 
 
 @dataclass(frozen=True)
-class BrownLens:
+class BrownLens(Lens):
     """OpenCV's model, with coefficients k1 k2 p1 p2 k3 k4 k5 k6 s1 s2 s3 s4."""
 
     centre: Floats
     focal: Floats
     coefficients: Floats
 
-    def distort(self, ideal: Floats) -> Floats:
-        return self.centre + self.focal * self._bend((ideal - self.centre) / self.focal)
+    @cached_property
+    def numbers(self) -> Floats:
+        """The last is the radius at which the polynomial flattens, and would fold points back."""
+        numbers = np.array([_BROWN, *self.centre, *self.focal, *self.coefficients, np.inf], float)
+        radius = np.linspace(0, 5, 1001)
+        flat = np.diff(radius * _radial.py_func(numbers, radius**2)) < 0.05 * radius[1]  # type: ignore[attr-defined]
+        numbers[-1] = radius[max(flat.argmax(), 1)] if flat.any() else radius[-1]
+        return numbers
 
     def undistort(self, pixels: Floats) -> Floats:
-        target = (pixels - self.centre) / self.focal
-        point = target.copy()
-        step = 1e-6
-        for _ in range(_NEWTON_STEPS):
-            bent = self._bend(point)
-            slopes = [(self._bend(point + step * axis) - bent) / step for axis in np.eye(2)]
-            move = np.linalg.solve(np.stack(slopes, -1), (target - bent)[..., None])[..., 0]
-            point = point + move
-            if np.abs(move).max(initial=0) < 1e-9:
-                break
-        return self.centre + self.focal * point
-
-    def _radial(self, r2: Floats) -> Floats:
-        k1, k2, _, _, k3, k4, k5, k6 = self.coefficients[:8]
-        return (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
-
-    @cached_property
-    def _valid_radius(self) -> float:
-        """Where the polynomial flattens; past it, it would fold points back into the picture."""
-        radius = np.linspace(0, 5, 1001)
-        flat = np.diff(radius * self._radial(radius**2)) < 0.05 * radius[1]
-        return float(radius[max(flat.argmax(), 1)] if flat.any() else radius[-1])
-
-    def _bend(self, point: Floats) -> Floats:
-        beyond = np.maximum(np.hypot(point[..., 0], point[..., 1]) / self._valid_radius, 1.0)
-        x, y = point[..., 0] / beyond, point[..., 1] / beyond
-        r2 = x * x + y * y
-        radial = self._radial(r2)
-        p1, p2 = self.coefficients[2:4]
-        s1, s2, s3, s4 = self.coefficients[8:]
-        bent_x = x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x) + r2 * (s1 + s2 * r2)
-        bent_y = y * radial + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y + r2 * (s3 + s4 * r2)
-        return np.stack([bent_x * beyond, bent_y * beyond], -1)
+        return _mapped(self.numbers, _rows(pixels), True).reshape(pixels.shape)
 
 
 @dataclass(frozen=True)
-class FisheyeLens:
+class FisheyeLens(Lens):
     """OpenCV's fisheye model: r = t (1 + k1 t^2 + ... + k4 t^8), at the angle t from the axis."""
 
     centre: Floats
     focal: Floats
     coefficients: Floats
 
-    def distort(self, ideal: Floats) -> Floats:
-        offset = (ideal - self.centre) / self.focal
-        tangent = np.maximum(np.hypot(offset[..., :1], offset[..., 1:]), 1e-9)
-        return (
-            self.centre
-            + self.focal * offset * np.interp(np.arctan(tangent), *self._curve) / tangent
-        )
+    @cached_property
+    def numbers(self) -> Floats:
+        """The radii at even angles. They are kept rising, lest far points fold back."""
+        angles = np.linspace(0, np.pi / 2, _ANGLES)
+        radii = angles * np.polyval([*self.coefficients[::-1], 1], angles**2)
+        rising = np.maximum(np.diff(radii), 0.05 * angles[1]).cumsum()
+        return np.concatenate([[_FISHEYE, *self.centre, *self.focal, 0], rising])
 
     def undistort(self, pixels: Floats) -> Floats:
         """Pixels beyond the widest angle get that angle."""
         offset = (pixels - self.centre) / self.focal
         radius = np.maximum(np.hypot(offset[..., :1], offset[..., 1:]), 1e-9)
-        angle = np.minimum(np.interp(radius, *self._curve[::-1]), _WIDEST_ANGLE)
-        return self.centre + self.focal * offset * np.tan(angle) / radius
+        angle = np.interp(radius, self.numbers[_HEAD:], np.linspace(0, np.pi / 2, _ANGLES))
+        return self.centre + self.focal * offset * np.tan(np.minimum(angle, _WIDEST_ANGLE)) / radius
 
-    @cached_property
-    def _curve(self) -> tuple[Floats, Floats]:
-        """Angles and their radii. It is kept rising, lest far points fold back into the picture."""
-        angles = np.linspace(0, np.pi / 2, 2001)
-        radii = angles * np.polyval([*self.coefficients[::-1], 1], angles**2)
-        return angles, np.append(0, np.maximum(np.diff(radii), 0.05 * angles[1]).cumsum())
+
+def _rows(pixels: Floats) -> Floats:
+    return np.asarray(pixels, float).reshape(-1, 2)
+
+
+@compiled_part
+def _radial(lens: Floats, r2: float) -> float:
+    k1, k2, k3, k4, k5, k6 = lens[5], lens[6], lens[9], lens[10], lens[11], lens[12]
+    return (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+
+
+@compiled_part
+def _brown(lens: Floats, x: float, y: float) -> tuple[float, float]:
+    beyond = max(math.hypot(x, y) / lens[-1], 1.0)
+    x, y, p1, p2 = x / beyond, y / beyond, lens[7], lens[8]
+    r2 = x * x + y * y
+    radial = _radial(lens, r2)
+    bent_x = x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x) + r2 * (lens[13] + lens[14] * r2)
+    bent_y = y * radial + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y + r2 * (lens[15] + lens[16] * r2)
+    return bent_x * beyond, bent_y * beyond
+
+
+@compiled_part
+def distorted(lens: Floats, u: float, v: float) -> tuple[float, float]:
+    if lens[0] == _IDEAL:
+        return u, v
+    x, y = (u - lens[1]) / lens[3], (v - lens[2]) / lens[4]
+    radius, stretch = max(math.hypot(x, y), 1e-9), 1.0
+    if lens[0] == _BROWN:
+        x, y = _brown(lens, x, y)
+    elif lens[0] == _TSAI:
+        # The cubic's real root in closed form. With kappa < 0 it ends at s = 1, and from there
+        # the scale is held, so that points far outside the picture stay outside.
+        s = max(1.5 * math.sqrt(3 * abs(lens[5])) * radius, 1e-9)
+        if lens[5] >= 0:
+            stretch = 3 * math.sinh(math.asinh(s) / 3) / s
+        else:
+            stretch = 3 * math.sin(math.asin(min(s, 1.0)) / 3) / min(s, 1.0)
+    elif radius < np.inf:
+        place = math.atan(radius) / (np.pi / 2) * (_ANGLES - 1)
+        below = min(int(place), _ANGLES - 2)
+        low, high = lens[_HEAD + below], lens[_HEAD + below + 1]
+        stretch = (low + (place - below) * (high - low)) / radius
+    return lens[1] + lens[3] * x * stretch, lens[2] + lens[4] * y * stretch
+
+
+@compiled("(f8[:], f8[:, :], b1)")
+def _mapped(lens: Floats, points: Floats, backwards: bool) -> Floats:
+    """Backwards by Newton's method."""
+    mapped, step = np.empty((len(points), 2)), 1e-3
+    for row in range(len(points)):
+        u, v = points[row, 0], points[row, 1]
+        for _ in range(_NEWTON_STEPS * backwards):
+            (a, b), (ax, bx) = distorted(lens, u, v), distorted(lens, u + step, v)
+            ay, by = distorted(lens, u, v + step)
+            ax, bx, ay, by = ax - a, bx - b, ay - a, by - b
+            a, b, size = points[row, 0] - a, points[row, 1] - b, (ax * by - ay * bx) / step
+            du, dv = (by * a - ay * b) / size, (ax * b - bx * a) / size
+            u, v = u + du, v + dv
+            if abs(du) + abs(dv) < 1e-7:
+                break
+        mapped[row, 0], mapped[row, 1] = (u, v) if backwards else distorted(lens, u, v)
+    return mapped

@@ -2,11 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import numpy as np
-
-from camtrack.arrays import Floats
 from camtrack.snapshot import Track
 
 PATIENCE = 45.0
@@ -28,25 +25,26 @@ class _Spot:
     seconds: float = 0.0
     together: float = 0.0
     """Of those, the seconds for which several cameras detected it."""
-    moments: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    moments: tuple[float, ...] = (0.0,) * 6
+    """The fading sums of 1, x, y, xx, xy and yy."""
 
     def watch(self, time: float, track: Track) -> None:
         step, self.time = min(time - self.time, _LONGEST_STEP) * bool(track.cameras), time
         self.seconds += step
         self.together += step * (len(track.cameras) > 1)
-        offset = np.array([track.x - self.place[0], track.y - self.place[1], 1])
-        self.moments = self.moments * math.exp(-step / PATIENCE) + step * np.outer(offset, offset)
+        x, y, kept = track.x - self.place[0], track.y - self.place[1], math.exp(-step / PATIENCE)
+        terms = zip(self.moments, (1, x, y, x * x, x * y, y * y), strict=True)
+        self.moments = tuple(kept * total + step * term for total, term in terms)
 
     @property
     def is_fixture(self) -> bool:
         if self.seconds < PATIENCE:
             return False
-        moments = self.moments / self.moments[2, 2]
+        _, x, y, xx, xy, yy = (total / self.moments[0] for total in self.moments)
+        xx, xy, yy = xx - x * x, xy - x * y, yy - y * y
         # Along its steadier axis, as one camera tells little of depth.
-        sway = np.linalg.eigvalsh(moments[:2, :2] - np.outer(moments[2, :2], moments[2, :2]))[0]
-        return bool(
-            sway < (STEADY_TOGETHER if self.together > self.seconds / 2 else STEADY_ALONE) ** 2
-        )
+        sway = (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy)
+        return sway < (STEADY_TOGETHER if self.together > self.seconds / 2 else STEADY_ALONE) ** 2
 
 
 class Fixtures:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from camtrack.geometry.pairs import within
 from camtrack.identity.ids import Ids
 from camtrack.identity.portraits import Portrait
 from camtrack.identity.travel import can_reach, turned_back, walked_on
@@ -69,15 +69,17 @@ class Recognition:
     def step(self, time: float, tracks: Sequence[Track], seen: Sequence[Portrait]) -> None:
         present = {track.id: track for track in tracks}
         for track, portrait in zip(tracks, seen, strict=True):
-            self._follow(time, track, portrait, present)
+            self._follow(time, track, portrait)
         if time - self._judged >= _PAUSE or any(
             self._followers[id_].appeared == time for id_ in present
         ):
             self._judged = time
             self._forget(time)
-            for id_ in present:
+            here = {self._followers[id_].person.id for id_ in present}
+            away = {id_: person for id_, person in self._people.items() if id_ not in here}
+            for id_, track in present.items():
                 if time - self._followers[id_].appeared <= YOUTH:
-                    self._recognise(time, id_, present)
+                    self._recognise(time, track, away)
             self._undo_swaps(time, tracks)
         for track in (track for track in tracks if track.cameras):
             person = self._followers[track.id].person
@@ -85,8 +87,11 @@ class Recognition:
         self._time = time
 
     def named(self, tracks: Sequence[Track]) -> list[Track]:
-        renamed = (replace(track, id=self._followers[track.id].person.id) for track in tracks)
-        return sorted(renamed, key=lambda track: track.id)
+        named = [
+            Track(self.id_of(t.id), t.x, t.y, t.vx, t.vy, t.var_x, t.cov_xy, t.var_y, t.cameras)
+            for t in tracks
+        ]
+        return sorted(named, key=lambda track: track.id)
 
     def id_of(self, track: int) -> int:
         return self._followers[track].person.id
@@ -124,9 +129,7 @@ class Recognition:
         if follower := self._followers.pop(track, None):
             del self._people[follower.person.id]
 
-    def _follow(
-        self, time: float, track: Track, seen: Portrait, present: Mapping[int, Track]
-    ) -> None:
+    def _follow(self, time: float, track: Track, seen: Portrait) -> None:
         follower = self._followers.get(track.id)
         if follower and time - follower.person.seen_at > 1 and follower.reported < self._time:
             person, away = follower.person, time - follower.person.seen_at
@@ -140,11 +143,11 @@ class Recognition:
         if follower is None:
             follower = _Follower(self._newcomer(time, track), self._blank, track, time, time)
         self._followers[track.id] = follower
-        if time - follower.appeared > YOUTH:
-            older = follower.recent * (1 - math.exp((follower.reported - time) / RECENT))
-            follower.person.portrait = (follower.person.portrait + older).at_most(_MOST_LOOKS)
-            follower.recent -= older
-        follower.recent += seen
+        person, is_grown = follower.person, time - follower.appeared > YOUTH
+        share = 1 - math.exp((follower.reported - time) / RECENT) if is_grown else 0.0
+        follower.recent, person.portrait = follower.recent.passed_on(
+            person.portrait, share, _MOST_LOOKS, seen
+        )
         follower.reported = time
 
     def _newcomer(self, time: float, track: Track) -> _Person:
@@ -152,24 +155,24 @@ class Recognition:
         self._people[id_] = _Person(id_, self._blank, track, time)
         return self._people[id_]
 
-    def _recognise(self, time: float, id_: int, present: Mapping[int, Track]) -> None:
-        follower = self._followers[id_]
+    def _recognise(self, time: float, track: Track, away: dict[int, _Person]) -> None:
+        """`away` holds those who have no track now, and is kept so."""
+        follower = self._followers[track.id]
         if follower.is_guess and follower.recent.likeness(follower.person.portrait) < STRANGER:
-            follower.person = self._newcomer(time, present[id_])
+            away[follower.person.id] = follower.person
+            follower.person = self._newcomer(time, track)
             follower.is_guess, follower.is_new = False, True
         if not follower.is_new:
             return
-        here = {self._followers[other].person.id for other in present}
         absent = [
             person
-            for person in self._people.values()
-            if person.id not in here
-            and person.seen_at < follower.appeared
+            for person in away.values()
+            if person.seen_at < follower.appeared
             and can_reach(person.seen, follower.first, follower.appeared - person.seen_at)
         ]
         if not absent:
             return
-        start = replace(follower.first, vx=present[id_].vx, vy=present[id_].vy)
+        start = replace(follower.first, vx=track.vx, vy=track.vy)
         walks = [walked_on(p.seen, start, follower.appeared - p.seen_at) for p in absent]
         returns = (
             RETURN_ODDS - math.log(len(absent))
@@ -181,15 +184,16 @@ class Recognition:
         )
         best = int(odds.argmax())
         if odds[best] - np.logaddexp.reduce(np.append(np.delete(odds, best), 0)) > SURE:
-            del self._people[follower.person.id]
+            del self._people[follower.person.id], away[absent[best].id]
             for other in [k for k, f in self._followers.items() if f.person is absent[best]]:
                 del self._followers[other]
             follower.person, follower.is_new, follower.is_guess = absent[best], False, True
 
     def _undo_swaps(self, time: float, tracks: Sequence[Track]) -> None:
         followers = self._followers
-        places = np.reshape([(track.x, track.y) for track in tracks], (-1, 2))
-        for a, b in KDTree(places).query_pairs(MEETING):
+        places = np.array([(track.x, track.y) for track in tracks], float).reshape(-1, 2)
+        ours, theirs = within(places, np.full(len(places), MEETING / 2))
+        for a, b in zip(ours.tolist(), theirs.tolist(), strict=True):
             first, second = sorted((tracks[a].id, tracks[b].id))
             followers[first].met[second] = time
         present = {track.id for track in tracks}
@@ -201,21 +205,20 @@ class Recognition:
             pairs += [(followers[id_], followers[other]) for other in sorted(met.keys() & present)]
         if not pairs:
             return
-        lately, before = (
-            [Portrait.stacked([part(pair[side]) for pair in pairs]) for side in (0, 1)]
-            for part in (lambda f: f.recent, lambda f: f.person.portrait)
-        )
-        crossed = [
-            lately[side].likeness(before[1 - side]) - lately[side].likeness(before[side])
-            for side in (0, 1)
-        ]
+        everyone = [followers[id_] for id_ in present]
+        row_of = {id(follower): row for row, follower in enumerate(everyone)}
+        ones, others = zip(*[(row_of[id(a)], row_of[id(b)]) for a, b in pairs], strict=True)
+        lately = np.array([ones, ones, others, others])
+        before = np.array([others, ones, ones, others])
+        recent = Portrait.stacked([follower.recent for follower in everyone])
+        older = Portrait.stacked([follower.person.portrait for follower in everyone])
+        odds = recent[lately].likeness(older[before])
+        crossed = odds[::2] - odds[1::2]
         gains, swapped = np.add(*crossed), set[int]()
-        for index in np.argsort(-gains).tolist():
+        for index in sorted(np.flatnonzero(gains > SWAP_ODDS).tolist(), key=lambda i: -gains[i]):
             one, other = pairs[index]
-            if (
-                gains[index] > SWAP_ODDS
-                and min(crossed[0][index], crossed[1][index]) > 0
-                and swapped.isdisjoint((id(one), id(other)))
+            if min(crossed[0][index], crossed[1][index]) > 0 and swapped.isdisjoint(
+                (id(one), id(other))
             ):
                 one.person, other.person = other.person, one.person
                 one.is_new = other.is_new = False

@@ -1,11 +1,15 @@
 """Who is reported: the people inside the site's area."""
 
+import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from camtrack.arrays import Flags, Floats
+from camtrack.compiled import compiled
 from camtrack.snapshot import Track
 
 SURE_INSIDE = 2.0
@@ -21,7 +25,7 @@ class Area:
 
     def __init__(self, shape: BaseGeometry, drawn: bool) -> None:
         self.shape = shape
-        self._outline = shape.boundary
+        self._corners = shapely.get_coordinates(shape)
         # However unsure the tracks, the middle half of a narrow area is always reported.
         self._widest_margin = shape.area / shape.length / 2 if drawn else 0.0
         shapely.prepare(shape)
@@ -29,16 +33,29 @@ class Area:
     def people_inside(self, tracks: Sequence[Track]) -> tuple[Track, ...]:
         if not tracks:
             return ()
-        x, y, vx, vy, var_x, cov_xy, var_y = np.array(
-            [(t.x, t.y, t.vx, t.vy, t.var_x, t.cov_xy, t.var_y) for t in tracks]
-        ).T
-        to_outline = shapely.shortest_line(shapely.points(x, y), self._outline)
-        dx, dy = shapely.get_coordinates(to_outline)[1::2].T - (x, y)
-        distance = np.maximum(np.hypot(dx, dy), 1e-9)
-        deviation = np.sqrt(var_x * dx**2 + 2 * cov_xy * dx * dy + var_y * dy**2) / distance
-        is_clear = distance >= np.minimum(SURE_INSIDE * deviation, self._widest_margin)
-        is_crossing = np.abs(vx * dx + vy * dy) / distance > CROSSING_SPEED
-        inside = shapely.intersects_xy(self.shape, x, y) & (
-            is_clear | (is_crossing & (deviation < _SHARP))
-        )
-        return tuple(track for track, shown in zip(tracks, inside, strict=True) if shown)
+        rows = [(t.x, t.y, t.vx, t.vy, t.var_x, t.cov_xy, t.var_y) for t in tracks]
+        states = np.array(rows, float)
+        inside = shapely.intersects_xy(self.shape, states[:, 0], states[:, 1])
+        if self._widest_margin:
+            inside &= _are_no_bystanders(states, self._corners, self._widest_margin, SURE_INSIDE)
+        return tuple(compress(tracks, inside.tolist()))
+
+
+@compiled("(f8[:, :], f8[:, :], f8, f8)")
+def _are_no_bystanders(states: Floats, corners: Floats, widest: float, deviations: float) -> Flags:
+    """Whether each is clear of the outline, or crosses it."""
+    found = np.empty(len(states), np.bool_)
+    for row in range(len(states)):
+        x, y, vx, vy, var_x, cov_xy, var_y = states[row]
+        dx, dy = np.inf, np.inf
+        for side in range(len(corners) - 1):
+            ax, ay = corners[side, 0] - x, corners[side, 1] - y
+            ex, ey = corners[side + 1, 0] - x - ax, corners[side + 1, 1] - y - ay
+            along = min(max(-(ax * ex + ay * ey) / max(ex**2 + ey**2, 1e-18), 0.0), 1.0)
+            if (ax + along * ex) ** 2 + (ay + along * ey) ** 2 < dx**2 + dy**2:
+                dx, dy = ax + along * ex, ay + along * ey
+        distance = max(math.hypot(dx, dy), 1e-9)
+        deviation = math.sqrt(var_x * dx**2 + 2 * cov_xy * dx * dy + var_y * dy**2) / distance
+        is_crossing = abs(vx * dx + vy * dy) / distance > CROSSING_SPEED and deviation < _SHARP
+        found[row] = is_crossing or distance >= min(deviations * deviation, widest)
+    return found

@@ -37,7 +37,9 @@ class Layout:
 
 def reach_of(camera: SiteCamera) -> BaseGeometry:
     """A node holds the tracks just beyond its view too, to know who is about to enter."""
-    return camera.view.buffer(Assumptions.scale)
+    reach = camera.view.buffer(Assumptions.scale)
+    shapely.prepare(reach)
+    return reach
 
 
 def area_of(site: Site, cameras: Sequence[SiteCamera]) -> Area:

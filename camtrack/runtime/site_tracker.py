@@ -1,7 +1,6 @@
 """From each instant's boxes to its snapshot: the trackers and the fusion stage of one site."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from camtrack.detection.boxes import Boxes
 from camtrack.estimation.assumptions import Assumptions
@@ -126,4 +125,7 @@ class SiteTracker:
 
 def _widened(tracks: Sequence[Track]) -> tuple[Track, ...]:
     floor = SHARED_ERROR**2
-    return tuple(replace(t, var_x=t.var_x + floor, var_y=t.var_y + floor) for t in tracks)
+    return tuple(
+        Track(t.id, t.x, t.y, t.vx, t.vy, t.var_x + floor, t.cov_xy, t.var_y + floor, t.cameras)
+        for t in tracks
+    )

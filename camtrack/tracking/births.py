@@ -1,13 +1,15 @@
 """Agreeing on new targets: neighbours that hear the same proposals reach the same tracks."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from camtrack.arrays import Flags, Floats, Ints
+from camtrack.compiled import compiled, compiled_part
 from camtrack.estimation.assumptions import Assumptions
-from camtrack.estimation.kalman import add_information, apply, inverse, log_density
+from camtrack.estimation.matrices import invert
 from camtrack.estimation.reports import Label
 from camtrack.estimation.sensor import GroundPoints, Scan
 
@@ -15,9 +17,11 @@ NEWCOMER_DENSITY = 0.02
 """How likely a proposal is to be someone else, who is there by chance."""
 _SHARE_OF_BIAS = 2 / 3
 """A single box is noisy, and so shows less of a camera's steady error than a track does."""
+_HOPELESS = 100.0
+_IDENTITY = np.eye(2)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Proposals:
     """Detections that no track explains, as candidates for new tracks."""
 
@@ -56,37 +60,98 @@ class Proposals:
         return every[np.array([row_of[label] for label in sorted(row_of)])]
 
     def __getitem__(self, chosen: Flags | Ints) -> "Proposals":
-        rows = np.arange(len(self.labels))[chosen]
-        places = GroundPoints(self.places.means[rows], self.places.covariances[rows])
-        return Proposals([self.labels[row] for row in rows], places, self.unexplained[rows])
+        rows = chosen.nonzero()[0] if chosen.dtype == bool else chosen
+        places = GroundPoints(
+            self.places.means.take(rows, 0), self.places.covariances.take(rows, 0)
+        )
+        return Proposals(
+            [self.labels[row] for row in rows.tolist()], places, self.unexplained[rows]
+        )
 
 
 def agree_on_births(heard: Sequence[Proposals], assumed: Assumptions) -> Proposals:
     """Merge proposals of different cameras, the likeliest pair first, under the oldest label."""
     every = Proposals.joined(heard)
-    cameras, source = np.unique([label.camera for label in every.labels], return_inverse=True)
-    if len(cameras) < 2:
+    numbers: dict[str, int] = {}
+    source = [numbers.setdefault(label.camera, len(numbers)) for label in every.labels]
+    if len(numbers) < 2:
         return every
     means, unexplained = every.places.means.copy(), every.unexplained.copy()
-    covariances = every.places.covariances + (_SHARE_OF_BIAS * assumed.bias) ** 2 * np.eye(2)
-    allowed = source[:, None] != source
-    by_chance = np.log(NEWCOMER_DENSITY / assumed.scale**2)
-
-    def gains_of(rows: int | slice) -> Floats:
-        gaps = means[rows, None] - means
-        return log_density(gaps, covariances[rows, None] + covariances) - by_chance
-
-    gains = np.where(allowed, gains_of(slice(None)), 0)
-    remains = np.ones(len(means), bool)
-    while gains.max() > 0:
-        first, second = sorted(divmod(int(gains.argmax()), len(means)))
-        information = inverse(covariances[second])
-        means[first], covariances[first] = add_information(
-            means[first], covariances[first], information, apply(information, means[second])
-        )
-        unexplained[first] += unexplained[second]
-        remains[second] = False
-        allowed[first] = allowed[:, first] = allowed[first] & allowed[second] & remains
-        gains[first] = gains[:, first] = np.where(allowed[first], gains_of(first), 0)
-        gains[second] = gains[:, second] = 0
+    covariances = every.places.covariances + (_SHARE_OF_BIAS * assumed.bias) ** 2 * _IDENTITY
+    by_chance = math.log(NEWCOMER_DENSITY / assumed.scale**2)
+    remains = _merge(means, covariances, unexplained, np.array(source), by_chance)
     return Proposals(every.labels, GroundPoints(means, covariances), unexplained)[remains]
+
+
+@compiled_part
+def _gain(means: Floats, covariances: Floats, i: int, j: int) -> float:
+    """The log density of the gap between two places."""
+    x, y = means[i, 0] - means[j, 0], means[i, 1] - means[j, 1]
+    xx, yy = (
+        covariances[i, 0, 0] + covariances[j, 0, 0],
+        covariances[i, 1, 1] + covariances[j, 1, 1],
+    )
+    xy = covariances[i, 0, 1] + covariances[j, 0, 1]
+    size = xx * yy - xy**2
+    distance = (yy * x * x - 2 * xy * x * y + xx * y * y) / size
+    return (
+        -(distance + math.log(size)) / 2 - math.log(2 * np.pi) if distance < _HOPELESS else -np.inf
+    )
+
+
+@compiled_part
+def _join(means: Floats, covariances: Floats, first: int, second: int) -> None:
+    """The first becomes the product of both."""
+    x, y = means[second, 0] - means[first, 0], means[second, 1] - means[first, 1]
+    ours, theirs = covariances[first], covariances[second]
+    invert(ours)
+    invert(theirs)
+    for a in range(2):
+        for b in range(2):
+            ours[a, b] += theirs[a, b]
+    invert(ours)
+    x, y = theirs[0, 0] * x + theirs[0, 1] * y, theirs[1, 0] * x + theirs[1, 1] * y
+    for a in range(2):
+        means[first, a] += ours[a, 0] * x + ours[a, 1] * y
+
+
+@compiled_part
+def _share_a_camera(source: Ints, following: Ints, i: int, j: int) -> bool:
+    while i >= 0:
+        other = j
+        while other >= 0:
+            if source[i] == source[other]:
+                return True
+            other = following[other]
+        i = following[i]
+    return False
+
+
+@compiled("(f8[:, ::1], f8[:, :, ::1], f8[::1], i8[:], f8)", range(3))
+def _merge(
+    means: Floats, covariances: Floats, unexplained: Floats, source: Ints, by_chance: float
+) -> Flags:
+    """Each keeps its best partner, and looks anew only when that one has changed."""
+    count = len(means)
+    remains, following = np.full(count, True), np.full(count, -1)
+    partner, best, first, second = np.full(count, -2), np.zeros(count), -2, -2
+    while True:
+        top = -1
+        for i in range(count):
+            if remains[i] and (i == first or partner[i] == first or partner[i] == second):
+                partner[i], best[i] = -1, by_chance
+                for j in range(count):
+                    gain = _gain(means, covariances, i, j) if remains[j] else -np.inf
+                    if gain > best[i] and not _share_a_camera(source, following, i, j):
+                        partner[i], best[i] = j, gain
+            if remains[i] and partner[i] >= 0 and (top < 0 or best[i] > best[top]):
+                top = i
+        if top < 0:
+            return remains
+        first, second = min(top, partner[top]), max(top, partner[top])
+        _join(means, covariances, first, second)
+        unexplained[first] += unexplained[second]
+        remains[second], last = False, first
+        while following[last] >= 0:
+            last = following[last]
+        following[last] = second

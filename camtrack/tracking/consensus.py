@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from camtrack.arrays import Floats, Ints
+from camtrack.compiled import compiled
 from camtrack.estimation.reports import Label
 
 
@@ -16,7 +17,7 @@ class Schedule:
     """Below 1. A link weighs this over the larger degree of its ends. None: Metropolis weights."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Average:
     """A node's running average, with a row for each track that it holds."""
 
@@ -46,57 +47,82 @@ def consensus_sum(
     state = Average(labels, values, degrees, (camera,), own)
     for _ in range(schedule.rounds):
         state = _averaged(state, (yield state), rows, schedule.rate)
-    largest = state.shares.max(1, keepdims=True)
-    # The node's own terms count exactly once, so that it can take them out again.
-    own_share = state.shares[:, [state.cameras.index(camera)]] / largest
-    return state.values / largest + (1 - own_share) * values
+    return _scaled(state.values, state.shares, state.cameras.index(camera), values)
 
 
 class CommonRows:
-    """Our rows, and a neighbour's, of the tracks that both hold during one instant."""
+    """Our row of each track that a neighbour holds during one instant, or -1."""
 
     def __init__(self, labels: list[Label]) -> None:
-        self._labels = labels
         self._row_of = {label: row for row, label in enumerate(labels)}
-        self._theirs: dict[str, list[Label]] = {}
-        self._known: dict[str, tuple[Ints | slice, Ints | slice]] = {}
+        self._own = labels, np.arange(len(labels))
+        self._known: dict[str, tuple[list[Label], Ints]] = {}
 
-    def shared_with(self, name: str, labels: list[Label]) -> tuple[Ints | slice, Ints | slice]:
-        if self._theirs.get(name) != labels:
-            self._theirs[name] = labels
-            if labels == self._labels:
-                self._known[name] = slice(None), slice(None)
-            else:
-                rows = np.array([self._row_of.get(label, -1) for label in labels], int)
-                self._known[name] = rows[rows >= 0], np.flatnonzero(rows >= 0)
-        return self._known[name]
+    def of(self, name: str, labels: list[Label]) -> Ints:
+        known, rows = self._known.get(name, self._own)
+        if known != labels:
+            rows = np.array([self._row_of.get(label, -1) for label in labels], int)
+            self._known[name] = labels, rows
+        return rows
 
     def degrees(self, heard: Mapping[str, Average]) -> Ints:
-        degrees = np.zeros(len(self._labels), int)
-        for name, other in heard.items():
-            degrees[self.shared_with(name, other.labels)[0]] += 1
-        return degrees
+        own = self._own[1]
+        rows = [own, *[self.of(name, other.labels) for name, other in heard.items()]]
+        if all(each is own for each in rows):
+            return np.full(len(own), len(heard))
+        return np.bincount(np.concatenate(rows) + 1, minlength=1)[1:] - 1
 
 
 def _averaged(
     state: Average, heard: Mapping[str, Average], rows: CommonRows, rate: float | None
 ) -> Average:
-    degrees = rows.degrees(heard)
+    degrees, width = rows.degrees(heard), state.values.shape[1]
     cameras = tuple(sorted(set(state.cameras).union(*(other.cameras for other in heard.values()))))
-
-    def with_shares(source: Average) -> Floats:
-        shares = source.shares
-        if source.cameras != cameras:
-            shares = np.zeros((len(shares), len(cameras)))
-            shares[:, [cameras.index(name) for name in source.cameras]] = source.shares
-        return np.concatenate([source.values, shares], 1)
-
-    own = with_shares(state)
+    column_of = {name: width + place for place, name in enumerate(cameras)}
+    own = np.zeros((len(degrees), width + len(cameras)))
+    own[:, :width], own[:, [column_of[name] for name in state.cameras]] = state.values, state.shares
     mixed = own.copy()
     for name, other in heard.items():
-        ours, theirs = rows.shared_with(name, other.labels)
-        crowd = np.maximum(degrees[ours], other.degrees[theirs])[:, None]
-        weight = 1 / (1 + crowd) if rate is None else rate / crowd
-        mixed[ours] += weight * (with_shares(other)[theirs] - own[ours])
-    width = state.values.shape[1]
+        columns = np.array([column_of[camera] for camera in other.cameras], int)
+        theirs = (rows.of(name, other.labels), other.values, other.shares, other.degrees, columns)
+        _pull(mixed, own, degrees, *theirs, rate or 0.0)
     return Average(state.labels, mixed[:, :width], degrees, cameras, mixed[:, width:])
+
+
+@compiled("(f8[:, :], f8[:, :], i8[:], i8[:], f8[:, :], f8[:, :], i8[:], i8[:], f8)", [0])
+def _pull(
+    mixed: Floats,
+    own: Floats,
+    degrees: Ints,
+    rows: Ints,
+    values: Floats,
+    shares: Floats,
+    their_degrees: Ints,
+    columns: Ints,
+    rate: float,
+) -> None:
+    """mixed += weight (theirs - own), for one neighbour."""
+    for theirs in range(len(rows)):
+        ours = rows[theirs]
+        if ours >= 0:
+            crowd = max(degrees[ours], their_degrees[theirs])
+            weight = rate / crowd if rate else 1 / (1 + crowd)
+            for column in range(own.shape[1]):
+                value = values[theirs, column] if column < values.shape[1] else 0.0
+                mixed[ours, column] += weight * (value - own[ours, column])
+            for place in range(len(columns)):
+                mixed[ours, columns[place]] += weight * shares[theirs, place]
+
+
+@compiled("(f8[:, :], f8[:, :], i8, f8[:, :])")
+def _scaled(average: Floats, shares: Floats, camera: int, own: Floats) -> Floats:
+    """The node's own terms count exactly once, so that it can take them out again."""
+    total = np.empty(own.shape)
+    for row in range(len(own)):
+        largest = 0.0
+        for share in shares[row]:
+            largest = max(largest, share)
+        for column in range(own.shape[1]):
+            missing = (largest - shares[row, camera]) * own[row, column]
+            total[row, column] = (average[row, column] + missing) / largest
+    return total

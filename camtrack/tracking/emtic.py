@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from camtrack.arrays import Flags, Floats
+from camtrack.arrays import Flags, Floats, Ints
+from camtrack.compiled import compiled
 from camtrack.estimation.assumptions import Assumptions
-from camtrack.estimation.kalman import apply, inverse, symmetric
+from camtrack.estimation.matrices import invert
 from camtrack.estimation.sensor import Scan
 from camtrack.tracking.births import Proposals, agree_on_births
 from camtrack.tracking.consensus import Schedule, consensus_sum
@@ -57,17 +58,17 @@ class Emtic:
     def _agree_on_births(self) -> Generator[Proposals, Mapping[str, Proposals], Proposals]:
         """A node passes on the proposals within its reach, one hop a round."""
         known = news = self._witness.propose()
-        for _ in range(self.schedule.rounds):
+        for left in reversed(range(self.schedule.rounds)):
             heard = yield news
-            told = set(known.labels)
-            known = Proposals.joined([known, *heard.values()])
-            is_new = np.array([label not in told for label in known.labels], bool)
-            news = known[is_new & self._within_reach(known.places.means)]
+            told, known = set(known.labels), Proposals.joined([known, *heard.values()])
+            if left:
+                is_new = np.array([label not in told for label in known.labels], bool)
+                news = known[is_new & self._within_reach(known.places.means)]
         births = agree_on_births([known], self._set.assumed)
-        return births[self._within_reach(births.places.means)]
+        return births[self._within_reach(births.places.means)] if births.labels else births
 
     def _within_reach(self, means: Floats) -> Flags:
-        if self.reach is None:
+        if self.reach is None or not len(means):
             return np.ones(len(means), bool)
         return np.asarray(shapely.contains_xy(self.reach, means[:, 0], means[:, 1]))
 
@@ -78,16 +79,38 @@ def _pooled(priors: Sequence[Tracks]) -> Tracks:
     labels = sorted(set(every.labels))
     row_of = {label: row for row, label in enumerate(labels)}
     rows = np.array([row_of[label] for label in every.labels], int)
-    holders = np.bincount(rows, minlength=len(labels))
+    held = (every.means, every.covariances, every.log_odds, every.last_seen)
+    return Tracks(labels, *_averaged(rows, len(labels), *held))
 
-    def mean(values: Floats) -> Floats:
-        total = np.zeros((len(labels), *values.shape[1:]))
-        np.add.at(total, rows, values)
-        return (total.T / holders).T
 
-    information = inverse(every.covariances)
-    covariances = symmetric(inverse(mean(information)))
-    last_seen = np.full(len(labels), -np.inf)
-    np.maximum.at(last_seen, rows, every.last_seen)
-    means = apply(covariances, mean(apply(information, every.means)))
-    return Tracks(labels, means, covariances, mean(every.log_odds), last_seen)
+@compiled("(i8[:], i8, f8[:, :], f8[:, :, :], f8[:], f8[:])")
+def _averaged(
+    rows: Ints, count: int, means: Floats, covariances: Floats, log_odds: Floats, last_seen: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    n = means.shape[1]
+    holders, odds, seen = np.zeros(count), np.zeros(count), np.full(count, -np.inf)
+    spreads, vectors, centres = np.zeros((count, n, n)), np.zeros((count, n)), np.zeros((count, n))
+    information = np.empty((n, n))
+    for held in range(len(rows)):
+        holders[rows[held]] += 1
+    for held in range(len(rows)):
+        row = rows[held]
+        odds[row] += log_odds[held] / holders[row]
+        seen[row] = max(seen[row], last_seen[held])
+        for a in range(n):
+            for b in range(n):
+                information[a, b] = covariances[held, a, b] * holders[row]
+        invert(information)
+        for a in range(n):
+            for b in range(n):
+                spreads[row, a, b] += information[a, b]
+                vectors[row, a] += information[a, b] * means[held, b]
+    for row in range(count):
+        invert(spreads[row])
+        for a in range(n):
+            for b in range(n):
+                centres[row, a] += spreads[row, a, b] * vectors[row, b]
+        for a in range(n):
+            for b in range(a):
+                spreads[row, a, b] = spreads[row, b, a]
+    return centres, spreads, odds, seen

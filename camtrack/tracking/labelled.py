@@ -15,6 +15,7 @@ from camtrack.estimation.sensor import Scan
 from camtrack.estimation.updates import Updates
 from camtrack.tracking.births import Proposals, agree_on_births
 from camtrack.tracking.sightings import Sightings, central_reports
+from camtrack.tracking.terms import Pairs
 from camtrack.tracking.tracks import Tracks
 
 _LEAST_UNEXPLAINED = 0.3
@@ -108,7 +109,7 @@ class LabelledFilter:
         tracks = Tracks(self._labels, means, covariances, logit(existence), self._last_seen)
         proposals = []
         for name, each in made.items():
-            self.sightings[name].note(time, scans[name], tracks, each, witnesses)
+            self.sightings[name].note(time, scans[name], tracks, Pairs.of(each), witnesses)
             proposals.append(
                 Proposals.of(time, name, scans[name], 1 - each.sum(0), _LEAST_UNEXPLAINED)
             )

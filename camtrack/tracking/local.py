@@ -10,7 +10,7 @@ from camtrack.estimation.reports import Report
 from camtrack.estimation.sensor import GroundPoints, Scan
 from camtrack.tracking.births import Proposals
 from camtrack.tracking.sightings import Sightings
-from camtrack.tracking.terms import STRONGEST_HIT, Terms, Weigh, jointly, scan_terms
+from camtrack.tracking.terms import STRONGEST_HIT, Pairs, Terms, Weigh, jointly, scan_terms
 from camtrack.tracking.tracks import Tracks
 
 UNEXPLAINED = 0.5
@@ -63,7 +63,7 @@ class Witness:
         self._scan: Scan | None = None
         self._time = -np.inf
         self._freshness = (1.0, 1.0)
-        self._made: Floats = np.empty((0, 0))
+        self._made = Pairs.of(np.empty((0, 0)))
         self._unexplained: Floats = np.empty(0)
 
     def begin(self, time: float, scan: Scan | None) -> None:
@@ -73,16 +73,21 @@ class Witness:
 
     def associate(self, tracks: Tracks, total: Terms) -> Terms:
         """This camera's terms, judged against all of `total` that is not its own."""
+        is_first = not len(total.values)
         self.own, total = self.own.padded(len(tracks)), total.padded(len(tracks))
         if self._scan is None:
             return self.own
-        prior = tracks.belief(Terms(total.values - self.own.values))
-        terms, self._made, self._unexplained = scan_terms(
-            self._scan, prior, tracks.belief(total), self._weigh
-        )
-        is_newborn = np.array([label.born == self._time for label in tracks.labels], bool)
-        position, evidence = (np.where(is_newborn, 1, share) for share in self._freshness)
-        self.own = terms.discounted(position, evidence * (self._assumed.known_targets is None))
+        if is_first:
+            prior = best = tracks.belief(self._assumed.measured)
+        else:
+            best = tracks.believing(total)
+            prior = tracks.believing(Terms(total.values - self.own.values))
+        self.own, self._made, self._unexplained = scan_terms(self._scan, prior, best, self._weigh)
+        position, evidence = self._freshness
+        evidence *= self._assumed.known_targets is None
+        if min(position, evidence) < 1:  # newborns come last, and their first frame counts in full
+            older = len(tracks) - [label.born for label in tracks.labels].count(self._time)
+            self.own.discount(older, position, evidence)
         return self.own
 
     def propose(self) -> Proposals:

@@ -1,14 +1,16 @@
 """When a camera last had a frame, and whom it detected in it."""
 
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
-from camtrack.arrays import Floats
+from camtrack.arrays import Floats, sums
 from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.reports import Label, Report
 from camtrack.estimation.sensor import Hits, Scan
 from camtrack.tracking.protocol import CENTRE
+from camtrack.tracking.terms import Pairs
 from camtrack.tracking.tracks import Tracks
 
 SURE_HIT = 0.8
@@ -32,16 +34,16 @@ class Sightings:
         )
         return position, evidence
 
-    def note(
-        self, time: float, scan: Scan, tracks: Tracks, made: Floats, witnesses: Floats
-    ) -> None:
+    def note(self, time: float, scan: Scan, tracks: Tracks, made: Pairs, witnesses: Floats) -> None:
         """After the update. `made` is the probability that each track made each detection, and
         `witnesses` how many cameras detected it."""
-        self._detected = {tracks.labels[row] for row in np.flatnonzero(made.sum(1) > 0.5)}
+        is_detected = sums(made.track, made.values, len(tracks)) > 0.5
+        self._detected = set(compress(tracks.labels, is_detected.tolist()))
         is_real = tracks.log_odds > self._assumed.report_log_odds
-        rows, detections = np.nonzero((made > SURE_HIT) & is_real[:, None])
+        is_sure = (made.values > SURE_HIT) & is_real[made.track]
+        rows, detections = made.track[is_sure], made.detection[is_sure]
         seconds = min(max(time - self._time, 1e-3), _LONGEST_PAUSE)
-        labels, self._time, self._traits = [tracks.labels[row] for row in rows], time, {}
+        labels, self._time, self._traits = [tracks.labels[row] for row in rows.tolist()], time, {}
         if labels:
             hits = Hits(
                 time, seconds, labels, detections, tracks.means[rows, :2], witnesses[rows] > 1.5

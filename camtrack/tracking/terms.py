@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from camtrack.arrays import Floats
-from camtrack.estimation.assignment import best_pairs
+from camtrack.arrays import Floats, Ints, sums
+from camtrack.compiled import compiled
+from camtrack.estimation.assignment import best_of
 from camtrack.estimation.joint_weights import availability
 from camtrack.estimation.kalman import information_gained, inverse
 from camtrack.estimation.mixtures import collapse
@@ -20,7 +21,7 @@ STRONGEST_HIT = 3.5
 """The most log-odds of existence that one box may give: false boxes repeat, too."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Terms:
     """A row a track. Terms of different cameras are summed, or averaged by consensus."""
 
@@ -29,11 +30,6 @@ class Terms:
     @staticmethod
     def nothing(tracks: int, measured: int) -> "Terms":
         return Terms(np.zeros((tracks, measured**2 + measured + 2)))
-
-    @staticmethod
-    def of(matrix: Floats, vector: Floats, evidence: Floats, detections: Floats) -> "Terms":
-        flat = matrix.reshape(len(matrix), vector.shape[1] ** 2)
-        return Terms(np.column_stack([flat, vector, evidence, detections]))
 
     @property
     def measured(self) -> int:
@@ -59,19 +55,19 @@ class Terms:
         """The expected number of detections that the track made."""
         return self.values[:, -1]
 
-    def discounted(self, position: Floats, evidence: Floats) -> "Terms":
-        """The terms with each track's information, and its evidence, scaled down."""
-        values = self.values.copy()
-        values[:, :-2] *= position[:, None]
-        values[:, -2] *= evidence
-        return Terms(values)
+    def discount(self, rows: int, position: float, evidence: float) -> None:
+        """Scale down the information and the evidence of the first rows."""
+        self.values[:rows] *= (position,) * (self.values.shape[1] - 2) + (evidence, 1)
 
     def padded(self, tracks: int) -> "Terms":
-        more = Terms.nothing(tracks - len(self.values), self.measured)
-        return Terms(np.concatenate([self.values, more.values]))
+        if tracks == len(self.values):
+            return self
+        values = np.zeros((tracks, self.values.shape[1]))
+        values[: len(self.values)] = self.values
+        return Terms(values)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Belief:
     """The measured part of the tracks' states, and the log-odds that each is a person."""
 
@@ -81,29 +77,51 @@ class Belief:
     labels: list[Label]
 
 
-Weigh = Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
-"""Takes each pair's likelihood against clutter, times Pd (T, M), and the tracks' existence and Pd.
-Gives how free each track is to miss (T,), how free each detection is for each track (T, M), and
-the probability that a detection is no track's (M,)."""
+@dataclass
+class Pairs:
+    """A number for each listed pair of a track and a detection."""
+
+    track: Ints
+    detection: Ints
+    values: Floats
+    shape: tuple[int, int]
+
+    @staticmethod
+    def of(table: Floats) -> "Pairs":
+        track, detection = table.nonzero()
+        return Pairs(track, detection, table[track, detection], (len(table), table.shape[1]))
 
 
-def jointly(ratios: Floats, existence: Floats, detectable: Floats) -> tuple[Floats, Floats, Floats]:
+Weigh = Callable[[Pairs, Floats, Floats], tuple[Floats, Floats, Floats]]
+"""Takes each pair's likelihood against clutter, times Pd, and the tracks' existence and Pd.
+Gives how free each track is to miss, how free each pair's detection is for its track, and the
+probability that a detection is no track's."""
+
+
+def _odds(ratios: Pairs, existence: Floats, detectable: Floats) -> Floats:
+    return ratios.values * (existence / (1 - existence * detectable))[ratios.track]
+
+
+def jointly(ratios: Pairs, existence: Floats, detectable: Floats) -> tuple[Floats, Floats, Floats]:
     """JPDA: every assignment counts by its probability."""
-    odds = ratios * (existence / (1 - existence * detectable))[:, None]
-    return np.ones(len(odds)), *availability(odds)
+    odds = _odds(ratios, existence, detectable)
+    return np.ones(len(existence)), *availability(
+        ratios.track, ratios.detection, odds, *ratios.shape
+    )
 
 
-def nearest(ratios: Floats, existence: Floats, detectable: Floats) -> tuple[Floats, Floats, Floats]:
+def nearest(ratios: Pairs, existence: Floats, detectable: Floats) -> tuple[Floats, Floats, Floats]:
     """GNN: the best assignment alone counts. A pair's gate is that it be likelier than a miss."""
-    odds = ratios * (existence / (1 - existence * detectable))[:, None]
-    chosen = np.zeros_like(ratios)
-    chosen[best_pairs(np.log1p(odds) * (ratios > 1 - detectable[:, None]))] = 1
-    return 1 - chosen.sum(1), chosen, 1 - chosen.sum(0)
+    track, detection, (tracks, detections) = ratios.track, ratios.detection, ratios.shape
+    gains = np.log1p(_odds(ratios, existence, detectable)) * (ratios.values > 1 - detectable[track])
+    chosen = np.zeros(len(track))
+    chosen[best_of(track, detection, gains)] = 1
+    return 1 - sums(track, chosen, tracks), chosen, 1 - sums(detection, chosen, detections)
 
 
 def scan_terms(
     scan: Scan, prior: Belief, best: Belief, weigh: Weigh
-) -> tuple[Terms, Floats, Floats]:
+) -> tuple[Terms, Pairs, Floats]:
     """The scan's terms, the probability that each detection is each track's, and that it is none's.
 
     `prior` must hold nothing of this scan. `best` only sets where the sensor is linearised and
@@ -111,25 +129,79 @@ def scan_terms(
     """
     tracks, measured = prior.means.shape
     if not tracks:
-        return Terms.nothing(0, measured), np.zeros((0, len(scan))), np.ones(len(scan))
+        return Terms.nothing(0, measured), Pairs.of(np.zeros((0, len(scan)))), np.ones(len(scan))
     detectable, pairings = scan.expect(
         best.means, prior.covariances, expit(best.log_odds), best.labels
     )
     information = inverse(prior.covariances)
     updates = Updates.of(pairings, information, best.means - prior.means)
-    ratios = updates.ratios * detectable[updates.track]
-
-    table = updates.table(ratios, tracks, len(scan))
-    may_miss, free, unexplained = weigh(table, expit(prior.log_odds), detectable)
-    missed = may_miss * (1 - detectable)
-    total, shifts, covariances = collapse(
-        np.concatenate([np.arange(tracks), updates.track]),
-        tracks,
-        np.concatenate([missed, ratios * free[updates.track, updates.detection]]),
-        np.concatenate([np.zeros_like(prior.means), updates.shifts]),
-        np.concatenate([prior.covariances, updates.covariances]),
+    pair, track, detection, summed = _by_pair(
+        updates.track, updates.detection, updates.ratios, detectable
     )
-    matrix, vector = information_gained(prior.means, information, shifts, covariances)
-    made = table * free / total[:, None]
-    evidence = np.minimum(np.log(total), STRONGEST_HIT)
-    return Terms.of(matrix, vector, evidence, 1 - missed / total), made, unexplained
+    pairs = Pairs(track, detection, summed, (tracks, len(scan)))
+    may_miss, free, unexplained = weigh(pairs, expit(prior.log_odds), detectable)
+    rows = pair, updates.ratios, updates.shifts, updates.covariances
+    held = prior.means, prior.covariances, information, detectable, may_miss
+    values, made = _mixed(*held, track, free, *rows)
+    return Terms(values), Pairs(track, detection, made, pairs.shape), unexplained
+
+
+@compiled(
+    "(f8[:, :], f8[:, :, :], f8[:, :, :], f8[:], f8[:],"
+    " i8[:], f8[:], i8[:], f8[:], f8[:, :], f8[:, :, :])"
+)
+def _mixed(
+    means: Floats,
+    covariances: Floats,
+    information: Floats,
+    detectable: Floats,
+    may_miss: Floats,
+    track: Ints,
+    free: Floats,
+    pair: Ints,
+    ratios: Floats,
+    shifts: Floats,
+    narrowed: Floats,
+) -> tuple[Floats, Floats]:
+    """The terms of each track's mixture of a miss and its updates, and each pair's probability."""
+    (tracks, k), count = means.shape, len(means) + len(pair)
+    owners, weights = np.empty(count, np.int64), np.empty(count)
+    moves, spreads = np.empty((count, k)), np.empty((count, k, k))
+    for part in range(count):
+        row = part - tracks
+        i = owners[part] = part if row < 0 else track[pair[row]]
+        if row < 0:
+            weights[part] = may_miss[i] * (1 - detectable[i])
+        else:
+            weights[part] = ratios[row] * detectable[i] * free[pair[row]]
+        for a in range(k):
+            moves[part, a] = 0.0 if row < 0 else shifts[row, a]
+            for b in range(k):
+                spreads[part, a, b] = covariances[i, a, b] if row < 0 else narrowed[row, a, b]
+    total, shift, spread = collapse(owners, tracks, weights, moves, spreads)
+    matrix, vector = information_gained(means, information, shift, spread)
+    values, made = np.empty((tracks, k * k + k + 2)), np.zeros(len(track))
+    for i in range(tracks):
+        for a in range(k):
+            values[i, k * k + a] = vector[i, a]
+            for b in range(k):
+                values[i, k * a + b] = matrix[i, a, b]
+        values[i, -2] = min(math.log(total[i]), STRONGEST_HIT)
+        values[i, -1] = 1 - weights[i] / total[i]
+    for row in range(len(pair)):
+        made[pair[row]] += weights[tracks + row] / total[track[pair[row]]]
+    return values, made
+
+
+@compiled("(i8[:], i8[:], f8[:], f8[:])")
+def _by_pair(
+    track: Ints, detection: Ints, ratios: Floats, detectable: Floats
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """Each row's pair, and each pair's track, detection and sum of ratios, times Pd."""
+    pair, totals, count = np.empty(len(track), np.int64), np.zeros(len(track)), 0
+    tracks, detections = np.empty_like(pair), np.empty_like(pair)
+    for row in range(len(track)):
+        count += not row or track[row] != track[row - 1] or detection[row] != detection[row - 1]
+        pair[row], tracks[count - 1], detections[count - 1] = count - 1, track[row], detection[row]
+        totals[count - 1] += ratios[row] * detectable[track[row]]
+    return pair, tracks[:count], detections[:count], totals[:count]

@@ -1,24 +1,28 @@
 """A tracker's tracks, and the rules of their life and death."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import expit, logit
 
 from camtrack.arrays import Flags, Floats, Ints
-from camtrack.estimation import kalman
+from camtrack.compiled import compiled
 from camtrack.estimation.assumptions import Assumptions
-from camtrack.estimation.motion import STATE_SIZE
+from camtrack.estimation.kalman import informed
+from camtrack.estimation.motion import STATE_SIZE, Motion
 from camtrack.estimation.reports import Label, Report
 from camtrack.estimation.sensor import GroundPoints
+from camtrack.geometry.pairs import within
 from camtrack.tracking.terms import Belief, Terms
 
 SUREST = 12.0
 """Log-odds. Beyond it, a track that has gone would take too long to fade."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tracks:
     labels: list[Label]
     means: Floats
@@ -43,9 +47,9 @@ class Tracks:
         log_odds: Floats,
         assumed: Assumptions,
     ) -> "Tracks":
-        variances = np.concatenate([[0, 0], assumed.motion.stranger_variances])
-        means = np.zeros((len(labels), len(variances)))
-        covariances = np.tile(np.diag(variances), (len(labels), 1, 1))
+        stranger = _stranger(assumed.motion)
+        means = np.zeros((len(labels), len(stranger)))
+        covariances = stranger[None].repeat(len(labels), 0)
         means[:, :2], covariances[:, :2, :2] = places.means, places.covariances
         return Tracks(labels, means, covariances, log_odds, np.full(len(labels), float(time)))
 
@@ -63,44 +67,38 @@ class Tracks:
         return len(self.labels)
 
     def __getitem__(self, chosen: Flags | Ints) -> "Tracks":
-        rows = np.arange(len(self))[chosen]
-        return Tracks(
-            [self.labels[row] for row in rows.tolist()],
-            self.means[rows],
-            self.covariances[rows],
-            self.log_odds[rows],
-            self.last_seen[rows],
-        )
+        rows = chosen.nonzero()[0] if chosen.dtype == bool else chosen
+        if chosen.dtype == bool and len(rows) == len(self):
+            return self
+        arrays = (self.means, self.covariances, self.log_odds, self.last_seen)
+        return Tracks([self.labels[r] for r in rows.tolist()], *[a.take(rows, 0) for a in arrays])
 
     def predicted(self, assumed: Assumptions, seconds: float) -> "Tracks":
         means, covariances = assumed.motion.predict(self.means, self.covariances, seconds)
         log_odds = logit(expit(self.log_odds) * survival(assumed, seconds))
-        return replace(self, means=means, covariances=covariances, log_odds=log_odds)
+        return Tracks(self.labels, means, covariances, log_odds, self.last_seen)
 
-    def belief(self, terms: Terms) -> Belief:
-        """The states and existence that these terms would give."""
+    def belief(self, measured: int) -> Belief:
+        covariances = self.covariances[:, :measured, :measured]
+        return Belief(self.means[:, :measured], covariances, self.log_odds, self.labels)
+
+    def believing(self, terms: Terms) -> Belief:
+        """The measured states and the existence that these terms would give."""
         k = terms.measured
-        means, covariances = kalman.add_information(
-            self.means[:, :k], self.covariances[:, :k, :k], terms.matrix, terms.vector
-        )
-        return Belief(
-            means, covariances, np.minimum(self.log_odds + terms.evidence, SUREST), self.labels
-        )
+        held = self.means[:, :k], self.covariances[:, :k, :k], self.log_odds
+        return Belief(*_with_terms(*held, terms.values, k), self.labels)
 
     def updated(self, time: float, terms: Terms) -> "Tracks":
-        return Tracks(
-            self.labels,
-            *kalman.add_information(self.means, self.covariances, terms.matrix, terms.vector),
-            np.minimum(self.log_odds + terms.evidence, SUREST),
-            np.where(terms.detections > 0.5, time, self.last_seen),
-        )
+        held = self.means, self.covariances, self.log_odds
+        last_seen = np.where(terms.detections > 0.5, time, self.last_seen)
+        return Tracks(self.labels, *_with_terms(*held, terms.values, terms.measured), last_seen)
 
     def alive(self, time: float, assumed: Assumptions) -> Flags:
         alive = self.log_odds > assumed.death_log_odds
         alive &= time - self.last_seen <= assumed.keep_unseen
         if assumed.personal_space:
-            gaps = np.linalg.norm(self.means[:, None, :2] - self.means[:, :2], axis=2)
-            for pair in np.argwhere(np.triu(gaps < assumed.personal_space, 1)).tolist():
+            ours, theirs = within(self.means, np.full(len(self), assumed.personal_space / 2))
+            for pair in map(list, sorted(zip(ours.tolist(), theirs.tolist(), strict=True))):
                 if alive[pair].all():
                     alive[max(pair, key=lambda i: (self.log_odds[i] < 0, self.labels[i]))] = False
         return alive
@@ -114,5 +112,23 @@ class Tracks:
         return Report(camera, self.labels, means, covariances[..., :STATE_SIZE], detected, traits)
 
 
+@compiled("(f8[:, :], f8[:, :, :], f8[:], f8[:, :], i8)")
+def _with_terms(
+    means: Floats, covariances: Floats, log_odds: Floats, terms: Floats, k: int
+) -> tuple[Floats, Floats, Floats]:
+    matrices, odds = np.empty((len(terms), k, k)), np.empty(len(terms))
+    for row in range(len(terms)):
+        odds[row] = min(log_odds[row] + terms[row, -2], SUREST)
+        for cell in range(k * k):
+            matrices[row, cell // k, cell % k] = terms[row, cell]
+    updated, narrowed = informed(means, covariances, matrices, terms[:, k * k : -2])
+    return updated, narrowed, odds
+
+
+@lru_cache(maxsize=16)
+def _stranger(motion: Motion) -> Floats:
+    return np.diag([0, 0, *motion.stranger_variances])
+
+
 def survival(assumed: Assumptions, seconds: float) -> float:
-    return float(np.exp(-min(seconds / assumed.lifetime, SUREST)))
+    return math.exp(-min(seconds / assumed.lifetime, SUREST))

@@ -7,7 +7,7 @@ import numpy as np
 
 from camtrack.arrays import Floats
 from camtrack.estimation.box_sensor import BoxSensor
-from camtrack.estimation.occlusion import IN_THE_OPEN, detection_probability, hidden_shares
+from camtrack.estimation.occlusion import IN_THE_OPEN, visibility
 from camtrack.estimation.point_sensors import Measurement, Pinhole, PointScan, PointSensor
 from camtrack.estimation.sensor import Scan
 from camtrack.geometry.body import PERSON_HEIGHT, silhouettes
@@ -75,9 +75,9 @@ class _Boxes:
         model, camera = self.model, self.camera
         places = states[~np.isnan(states[:, 0]), :2]
         shapes = silhouettes(camera, places, PERSON_HEIGHT)
-        distance = np.linalg.norm(places - camera.position[:2], axis=1)
-        hidden, _ = hidden_shares(shapes, distance, np.ones(len(places)), np.arange(len(places)))
-        chance = detection_probability(shapes, hidden, np.array(camera.size)) / IN_THE_OPEN
+        everyone = np.ones(len(places)), np.arange(len(places))
+        outlined = shapes.boxes, shapes.in_front, shapes.distance
+        chance = visibility(*outlined, *everyone, *camera.size)[0] / IN_THE_OPEN
         seen = shapes.boxes[random.random(len(places)) < chance * model.field(places)]
         false = silhouettes(camera, model.view.scatter(random.poisson(model.clutter), random))
         boxes = np.vstack([seen, false.boxes])

@@ -1,0 +1,124 @@
+"""Tracking and fusion against Stone Soup's GNN tracker, and against ten times the work."""
+
+import gc
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+from cases import GATES, detected
+from common import Aims, data_folder, hardware, write_table
+from hall import strolling, write_hall
+from stonesoup.dataassociator.neighbour import GNNWith2DAssignment
+from stonesoup.deleter.time import UpdateTimeDeleter
+from stonesoup.hypothesiser.distance import DistanceHypothesiser
+from stonesoup.initiator.simple import MultiMeasurementInitiator
+from stonesoup.measures import Mahalanobis
+from stonesoup.models.measurement.linear import LinearGaussian
+from stonesoup.models.transition import linear
+from stonesoup.predictor.kalman import KalmanPredictor
+from stonesoup.tracker.simple import MultiTargetTracker
+from stonesoup.types.detection import Detection
+from stonesoup.types.state import GaussianState
+from stonesoup.updater.kalman import KalmanUpdater
+
+from camtrack.detection.boxes import Boxes
+from camtrack.runtime.cameras import SiteCamera, open_cameras
+from camtrack.runtime.site import Site
+from camtrack.runtime.site_file import load_site
+from camtrack.runtime.site_tracker import SiteTracker
+from camtrack.runtime.stopwatch import Stopwatch
+
+LEAST_RATIOS = {"cmc2": 10, "wildtrack": 25}
+MOST_GROWTH = 12
+TURNS = 3
+aims = Aims()
+
+Steps = Sequence[tuple[float, dict[str, Boxes]]]
+
+
+def ours(site: Site, cameras: Sequence[SiteCamera], steps: Iterable) -> float:
+    """Seconds of CPU."""
+    tracker, seconds = SiteTracker(site, cameras, Stopwatch()), 0.0
+    gc.collect()
+    gc.freeze()  # as a run does
+    for step in steps:
+        began = time.process_time()
+        tracker.step(*step)
+        seconds += time.process_time() - began
+    gc.unfreeze()
+    return seconds
+
+
+def stone_soup(site: Site, cameras: Sequence[SiteCamera], steps: Steps, noise: float) -> float:
+    """Camera after camera, on the foot points of sure boxes near the area, which are made first."""
+    sensor = LinearGaussian(4, (0, 2), noise**2 * np.eye(2))
+    motion = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(0.5)] * 2)
+    updater = KalmanUpdater(sensor)
+    hypothesiser = DistanceHypothesiser(KalmanPredictor(motion), updater, Mahalanobis(), 3)
+    associator, deleter = GNNWith2DAssignment(hypothesiser), UpdateTimeDeleter(timedelta(seconds=1))
+    prior = GaussianState(np.zeros((4, 1)), np.diag([0, 1, 0, 1]))
+    initiator = MultiMeasurementInitiator(prior, deleter, associator, updater, sensor, 3)
+    low, high = np.min(site.area, 0) - 0.5, np.max(site.area, 0) + 0.5
+    scans = []
+    for seconds, found in steps:
+        for number, camera in enumerate(cameras):
+            left, _, right, bottom = found[camera.name][found[camera.name][:, 4] >= 0.5, :4].T
+            feet = camera.model.to_ground(np.column_stack([(left + right) / 2, bottom]))
+            when = datetime(2000, 1, 1) + timedelta(seconds=seconds, microseconds=number)
+            near = feet[((feet > low) & (feet < high)).all(1)]
+            scans.append((when, {Detection(p[:, None], when, sensor) for p in near}))
+    began = time.process_time()
+    for _ in MultiTargetTracker(initiator, deleter, scans, associator, updater):
+        continue
+    return time.process_time() - began
+
+
+def beside_stone_soup() -> Iterator[list[object]]:
+    yield ["ms an instant", "camtrack", "Stone Soup", "ratio", "aim"]
+    for case, least in LEAST_RATIOS.items():
+        site, found = load_site(data_folder() / case / "site.yaml"), detected(case)
+        cameras = open_cameras(site)
+        steps = [
+            (frames[0][0], {name: boxes for name, (_, boxes) in zip(found, frames, strict=True)})
+            for frames in zip(*found.values(), strict=True)
+        ]
+        before = ours(site, cameras, steps)
+        theirs = stone_soup(site, cameras, steps, noise=GATES[case] / 2)
+        own = (before + ours(site, cameras, steps)) / 2
+        aims.check(theirs / own >= least, f"{least} times Stone Soup on {case}")
+        times = (f"{1000 * seconds / len(steps):.1f}" for seconds in (own, theirs))
+        yield [case, *times, f"{theirs / own:.1f}", least]
+
+
+def in_hall(shape: tuple[int, int], people: int, seconds: float, spacing: float = 7) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        site = load_site(write_hall(Path(folder), *shape, spacing))
+        cameras = open_cameras(site)
+    return ours(site, cameras, strolling(cameras, shape, people, seconds, spacing))
+
+
+def growth() -> Iterator[list[object]]:
+    yield ["ten times the", "from", "to", "times the time"]
+    trials = {
+        "people, and ground": (((2, 2), 100, 3, 10), ((2, 2), 1000, 3, 10 * 10**0.5)),
+        "people, ground and cameras": (((2, 5), 100, 3), ((2, 50), 1000, 3)),
+        "duration": (((2, 2), 20, 12), ((2, 2), 20, 120)),
+    }
+    for title, (small, large) in trials.items():
+        before = [in_hall(*small) for _ in range(TURNS)]
+        long = in_hall(*large)
+        ratio = long / np.mean(before + [in_hall(*small) for _ in range(TURNS)])
+        aims.check(ratio <= MOST_GROWTH, f"at most {MOST_GROWTH} times for {title}")
+        sizes = (f"{np.prod(s[0])} cameras, {s[1]:,} people, {s[2]} s" for s in (small, large))
+        yield [title, *sizes, f"{ratio:.1f}"]
+
+
+if __name__ == "__main__":
+    print(hardware())
+    for table in (beside_stone_soup, growth):
+        rows = table()
+        write_table("results.md", table.__name__, next(rows), rows)
+    aims.finish()

@@ -1,0 +1,70 @@
+"""Small matrices within compiled loops, where a call of LAPACK would cost more than the work."""
+
+import math
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.compiled import compiled_part
+
+_SWEEPS = 8
+
+
+@compiled_part
+def invert(matrix: Floats) -> float:
+    """In place, by Gauss-Jordan, and returns the determinant.
+
+    Beyond 2x2 it does not pivot, which suits positive definite matrices and their like.
+    """
+    size = len(matrix)
+    if size == 2:
+        a, b, c, d = matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1]
+        whole = a * d - b * c
+        matrix[0, 0], matrix[0, 1] = d / whole, -b / whole
+        matrix[1, 0], matrix[1, 1] = -c / whole, a / whole
+        return float(whole)
+    determinant = 1.0
+    for step in range(size):
+        pivot, matrix[step, step] = matrix[step, step], 1.0
+        determinant *= pivot
+        for column in range(size):
+            matrix[step, column] /= pivot
+        for row in range(size):
+            if row != step:
+                factor, matrix[row, step] = matrix[row, step], 0.0
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[step, column]
+    return determinant
+
+
+@compiled_part
+def drop_negative_part(matrix: Floats) -> None:
+    """Make it the nearest positive semi-definite one, by Jacobi's rotations. One does for 2x2."""
+    size = len(matrix)
+    axes = np.zeros((size, size))
+    for a in range(size):
+        axes[a, a] = 1
+    for _ in range(1 if size == 2 else _SWEEPS):
+        for a in range(size):
+            for b in range(a):
+                angle = math.atan(2 * matrix[a, b] / (matrix[a, a] - matrix[b, b])) / 2
+                if abs(angle) > 0:
+                    cos, sin = math.cos(angle), math.sin(angle)
+                    for c in range(size):
+                        matrix[a, c], matrix[b, c] = _turned(matrix[a, c], matrix[b, c], cos, sin)
+                        axes[a, c], axes[b, c] = _turned(axes[a, c], axes[b, c], cos, sin)
+                    for c in range(size):
+                        matrix[c, a], matrix[c, b] = _turned(matrix[c, a], matrix[c, b], cos, sin)
+    for a in range(size):
+        for b in range(size):
+            axes[a, b] *= math.sqrt(max(matrix[a, a], 0.0))
+    for a in range(size):
+        for b in range(size):
+            matrix[a, b] = 0
+            for axis in range(size):
+                matrix[a, b] += axes[axis, a] * axes[axis, b]
+
+
+@compiled_part
+def _turned(x: float, y: float, cos: float, sin: float) -> tuple[float, float]:
+    return cos * x + sin * y, cos * y - sin * x
