@@ -1,10 +1,13 @@
 """What the benchmarks share."""
 
 import itertools
+import json
 import os
 import platform
 import re
+import subprocess
 import sys
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -20,6 +23,23 @@ def hardware() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return f"{os.cpu_count()} cores of {model[1] if model else platform.processor()}"
+
+
+def run_camtrack(
+    site: Path, out: Path, overrides: Sequence[str] = (), *flags: str
+) -> tuple[dict, float, float]:
+    """The summary, the seconds from start to exit, and the peak megabytes."""
+    command = [sys.executable, "-m", "camtrack", "run", site, "--out", out, "--force", *flags]
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [*command, *(f"--set={o}" for o in overrides)], stdout=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    if status:
+        sys.exit("camtrack failed")
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return json.loads((out / "summary.json").read_text()), seconds, megabytes
 
 
 def write_table(

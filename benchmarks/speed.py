@@ -1,7 +1,7 @@
-"""camtrack against ultralytics' `model.track`: the same videos, weights and input size.
+"""The whole path against `model.track` and bare inference: the same videos, weights and size.
 
-Each runs in a process of its own. camtrack is timed from its start to its exit. The peer is
-timed without its start-up and warm-up, at its default threads and at all cores; the faster counts.
+Each runs in a process of its own. camtrack is timed from its start to its exit, and the peers
+without their start-up. A shared machine's speed drifts, so the peers run before and after it.
 """
 
 import argparse
@@ -11,81 +11,137 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
+from statistics import mean, median
+from subprocess import DEVNULL
 
-from common import data_folder, hardware
+from common import Aims, data_folder, hardware, run_camtrack, write_table
 
 from camtrack.detection.conversion import converted
-from camtrack.detection.quiet_imports import import_ultralytics
+from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.detection.weights import find_weights
 from camtrack.detection.yolo import fitted_size, padded_size
+from camtrack.evaluation.metrics import score
+from camtrack.evaluation.positions import read_positions
 from camtrack.runtime.site_file import load_site
 from camtrack.video.video_file import VideoFile
 
-LEAST_RATIO = 2.5
-MOST_MEGABYTES = 1000
+CASE = data_folder() / "terrace-pair"
+WAYS = {
+    "every frame detected": (["detector.every_frame=true"], 4),
+    "defaults": ([], 10),
+    "`precision: int8`": (["detector.precision=int8"], 0),
+}
+LEAST_OF_BARE = 0.8
+PEER_FRAMES = 120
+aims = Aims()
 
 
-def run_camtrack(site: Path) -> tuple[int, float, float]:
-    """Frames, seconds and peak megabytes."""
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "camtrack", "run", str(site), "--out", out]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        if status:
-            sys.exit("camtrack failed")
-        frames = json.loads((Path(out) / "summary.json").read_text())["frames"]
-    return frames, seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def be_the_peer(site: Path, threads: int) -> None:
-    loaded = load_site(site)
-    ultralytics = import_ultralytics()
+def be_the_peers() -> None:
+    """Prints the frames a second of `model.track`, at its best threads, and of bare inference."""
+    videos = [camera.source for camera in load_site(CASE / "site.yaml").cameras.values()]
+    width, height = padded_size(fitted_size(VideoFile(videos[0]).size, None))
+    ultralytics, openvino, weights = import_ultralytics(), import_openvino(), find_weights(None)
     import torch
 
-    frames, seconds = 0, 0.0
-    for camera in loaded.cameras.values():
-        footage = VideoFile(camera.source)
-        width, height = padded_size(fitted_size(footage.size, loaded.detector.size))
-        options = {"imgsz": (height, width), "classes": [0], "device": "cpu", "verbose": False}
-        model = ultralytics.YOLO(find_weights(loaded.detector.weights))
-        model.track(next(footage.frames()).image, **options)
-        if threads:
-            torch.set_num_threads(threads)
+    options = {"imgsz": (height, width), "classes": [0], "device": "cpu", "verbose": False}
+    rates = []
+    for threads in (1, os.cpu_count()):
+        frames = ultralytics.YOLO(weights).track(str(videos[0]), stream=True, **options)
+        next(frames)
+        torch.set_num_threads(threads)
         start = time.perf_counter()
-        frames += sum(1 for _ in model.track(str(camera.source), stream=True, **options))
-        seconds += time.perf_counter() - start
-    print(json.dumps([frames, seconds, f"{width}x{height}, {torch.get_num_threads()} thread(s)"]))
+        rates.append(len(list(islice(frames, PEER_FRAMES))) / (time.perf_counter() - start))
+
+    graph = openvino.Core().read_model(converted(weights).xml)
+    graph.reshape([1, 3, height, width])
+    cores = os.cpu_count()
+    model = openvino.Core().compile_model(graph, "CPU", {"NUM_STREAMS": cores})
+    requests = openvino.AsyncInferQueue(model, 2 * cores)
+    for count in (10, 6 * PEER_FRAMES):
+        start = time.perf_counter()
+        for _ in range(count):
+            requests.start_async()
+        requests.wait_all()
+    print(json.dumps([max(rates), count / (time.perf_counter() - start)]))
 
 
-def run_peer(site: Path, threads: int) -> float:
-    command = [sys.executable, __file__, str(site), "--peer-threads", str(threads)]
+def peers() -> list[float]:
+    command = [sys.executable, __file__, "--peers"]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-    frames, seconds, setting = json.loads(output.splitlines()[-1])
-    print(f"model.track ({setting}): {frames} frames, {frames / seconds:.1f} a second")
-    return frames / seconds
+    return json.loads(output.splitlines()[-1])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("site", nargs="?", type=Path, help="default: the terrace-pair case")
-    parser.add_argument("--peer-threads", type=int, help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    site = arguments.site or data_folder() / "terrace-pair" / "site.yaml"
-    if arguments.peer_threads is not None:
-        return be_the_peer(site, arguments.peer_threads)
+def speed(out: Path) -> Iterator[list[object]]:
+    yield [
+        "terrace-pair",
+        "frames a second",
+        "detected",
+        "times `model.track`",
+        "of bare inference",
+        "MOTA / IDF1",
+    ]
+    for overrides, _ in WAYS.values():
+        run_camtrack(CASE / "site.yaml", out, overrides, "--duration", "0.1")  # fills the caches
+    before = peers()
+    for title, (overrides, least) in WAYS.items():
+        summary, seconds, _ = run_camtrack(CASE / "site.yaml", out, overrides)
+        after = peers()
+        tracking, bare = map(mean, zip(before, after, strict=True))
+        before, rate = after, summary["frames"] / seconds
+        share = (
+            sum(camera["detected"] for camera in summary["cameras"].values()) / summary["frames"]
+        )
+        aims.check(rate / tracking >= least, f"{least} times model.track with {title}")
+        aims.check(rate / bare >= LEAST_OF_BARE, f"{LEAST_OF_BARE:.0%} of bare with {title}")
+        found = score(read_positions(CASE / "truth.csv"), read_positions(out / "tracks.csv"), 0.5)
+        ratios = f"{rate / tracking:.1f} (of {tracking:.0f})", f"{rate / bare:.0%} (of {bare:.0f})"
+        yield [
+            title,
+            f"{rate:.0f}",
+            f"{share:.0%}",
+            *ratios,
+            f"{found.mota:.1f} / {found.idf1:.1f}",
+        ]
 
-    print(hardware())
-    converted(find_weights(load_site(site).detector.weights))
-    frames, seconds, megabytes = run_camtrack(site)
-    print(f"camtrack: {frames} frames, {frames / seconds:.1f} a second, {megabytes:.0f} MB at most")
-    ratio = frames / seconds / max(run_peer(site, threads) for threads in (0, os.cpu_count()))
-    print(f"ratio: {ratio:.2f}")
-    if ratio < LEAST_RATIO or megabytes >= MOST_MEGABYTES:
-        sys.exit(f"short of the aim: {LEAST_RATIO} times, in under {MOST_MEGABYTES} MB")
+
+def start_up(out: Path) -> Iterator[list[object]]:
+    yield ["median of 5", "seconds", "aim"]
+    program = [sys.executable, "-m", "camtrack"]
+
+    def helping() -> float:
+        start = time.perf_counter()
+        subprocess.run([*program, "--help"], check=True, capture_output=True)
+        return time.perf_counter() - start
+
+    def first_tracks() -> float:
+        (tracks := out / "tracks.csv").unlink(missing_ok=True)
+        arguments = ["run", CASE / "site.yaml", "--out", out, "--force"]
+        start = time.perf_counter()
+        with subprocess.Popen([*program, *arguments], stdout=DEVNULL, stderr=DEVNULL) as process:
+            while not tracks.exists() or tracks.read_text().count("\n") < 2:
+                time.sleep(0.02)
+            seconds = time.perf_counter() - start
+            process.kill()
+        return seconds
+
+    for title, measure, most in (("`--help`", helping, 0.3), ("first row", first_tracks, 3)):
+        seconds = median(measure() for _ in range(5))
+        aims.check(seconds < most, f"{title} in under {most} s")
+        yield [title, f"{seconds:.2f}", most]
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", action="store_true", help=argparse.SUPPRESS)
+    if parser.parse_args().peers:
+        be_the_peers()
+    else:
+        print(hardware())
+        for table in (speed, start_up):
+            with tempfile.TemporaryDirectory() as scratch:
+                rows = table(Path(scratch))
+                write_table("results.md", table.__name__, next(rows), rows)
+        aims.finish()

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.sigutils import normalize_signature
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # They keep the GIL: they are short, and winning it back from a decoding thread would not be.
@@ -33,6 +34,6 @@ def compiled(signature: str, writes: Collection[int] = ()) -> Callable[[_Functio
 
 
 def compiled_part(function: _Function) -> _Function:
-    """For what only compiled functions call. It is kept within them."""
-    part: _Function = numba.njit(**_OPTIONS)(function)
+    """For what compiled functions call. It is kept within them, and stays plain Python itself."""
+    part: _Function = register_jitable(**_OPTIONS)(function)
     return part

@@ -20,7 +20,12 @@ from camtrack.cli.serve import serve
 from camtrack.cli.simulate import simulate
 from camtrack.errors import InputError, StorageError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    rich_markup_mode=None,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
 app.command()(demo)
 app.command()(run)
 app.command("eval")(evaluate)

@@ -14,6 +14,7 @@ from camtrack.cli.options import (
     SiteArgument,
     check_duration,
 )
+from camtrack.cli.starting import quick_imports
 from camtrack.errors import InputError
 
 
@@ -36,13 +37,14 @@ def node(
     check_duration(duration)
     if bool(camera) == observe:
         raise InputError("Give either --camera NAME or --observe.")
-    from camtrack.cli.progress import follow, open_server
-    from camtrack.nodes.file_node import FileNode, is_unfinished
-    from camtrack.nodes.live_node import LiveNode
-    from camtrack.nodes.observer import Observer
-    from camtrack.nodes.plan import Plan, load_for_node
-    from camtrack.runtime.folder import refuse_overwrite
-    from camtrack.runtime.pipeline import Pipeline
+    with quick_imports():
+        from camtrack.cli.progress import follow, open_server
+        from camtrack.nodes.file_node import FileNode, is_unfinished
+        from camtrack.nodes.live_node import LiveNode
+        from camtrack.nodes.observer import Observer
+        from camtrack.nodes.plan import Plan, load_for_node
+        from camtrack.runtime.folder import refuse_overwrite
+        from camtrack.runtime.pipeline import Pipeline
 
     names = camera or []
     plan = Plan(load_for_node(site, overrides or (), names), replay)

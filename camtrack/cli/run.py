@@ -14,6 +14,7 @@ from camtrack.cli.options import (
     SiteArgument,
     check_duration,
 )
+from camtrack.cli.starting import quick_imports
 from camtrack.errors import InputError
 
 
@@ -40,9 +41,10 @@ def run(
     if distributed and (overlay or refine):
         flag = "--overlay" if overlay else "--refine"
         raise InputError(f"{flag}: needs all footage in one process. Leave out --distributed.")
-    from camtrack.cli.progress import follow, open_server, track_site
-    from camtrack.runtime.folder import refuse_overwrite
-    from camtrack.runtime.site_file import load_site
+    with quick_imports():
+        from camtrack.cli.progress import follow, open_server, track_site
+        from camtrack.runtime.folder import refuse_overwrite
+        from camtrack.runtime.site_file import load_site
 
     loaded = load_site(site, overrides or ())
     refuse_overwrite(out, live=replay or loaded.has_streams, force=force)

@@ -32,7 +32,9 @@ def colours(image: Image, boxes: Boxes) -> Floats:
     if len(rows):
         crops = np.array([crop(image, box, _CROP) for box in boxes[rows]])
         for part, (top, bottom, inset) in enumerate(_PARTS):
-            described[rows, part] = np.median(crops[:, top:bottom, inset:-inset], axis=(1, 2))
+            pixels = np.sort(crops[:, top:bottom, inset:-inset].reshape(len(rows), -1, 3), 1)
+            middle = pixels.shape[1] // 2
+            described[rows, part] = pixels[:, middle - 1] / 2 + pixels[:, middle] / 2
     return (np.log(described + _DARKEST) @ _OPPONENTS.T / _SPREADS).reshape(-1, COLOURS)
 
 

@@ -16,7 +16,7 @@ from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.detection.weights import cache_folder, sha256
 from camtrack.errors import InputError
 
-_CACHE_FORMAT = 1
+_CACHE_FORMAT = 2
 _PERSON_NAMES = ("person", "pedestrian", "people", "human")
 
 
@@ -81,11 +81,23 @@ def _convert_in_subprocess(weights: Path, folder: Path) -> None:
             (Path(scratch) / "model_openvino_model").rename(folder)
 
 
+def _people_alone(model: Any, person: int) -> int:
+    """Cut the other classes off a plain head. Returns the class that people then have."""
+    head = model.model.model[-1]
+    if type(head).__name__ != "Detect" or getattr(head, "end2end", False):
+        return person
+    for last in (branch[-1] for branch in head.cv3):
+        last.weight.data, last.bias.data = last.weight.data[[person]], last.bias.data[[person]]
+        last.out_channels = 1
+    head.no, head.nc, model.model.names = head.no - head.nc + 1, 1, {0: "person"}
+    return 0
+
+
 def _convert(weights: Path, scratch: Path) -> None:
     import_openvino()
     # ultralytics exports beside the weights, and reads meaning into their name.
     model = import_ultralytics().YOLO(shutil.copyfile(weights, scratch / "model.pt"))
-    person = person_class(weights, model)
+    person = _people_alone(model, person_class(weights, model))
     folder = Path(model.export(format="openvino", dynamic=True, device="cpu"))
     metadata = import_ultralytics().utils.YAML.load(folder / "metadata.yaml")
     head = "ranked" if metadata.get("end2end") else "dense"

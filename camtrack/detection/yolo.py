@@ -7,13 +7,13 @@ import queue
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import cv2
 import numpy as np
 
-from camtrack.arrays import Floats, Size
-from camtrack.detection.boxes import MAX_BOXES, Boxes, Detector, no_boxes
+from camtrack.arrays import Floats, Image, Size
+from camtrack.detection.boxes import MAX_BOXES, Boxes, no_boxes
 from camtrack.detection.conversion import converted, person_class
 from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.errors import InputError
@@ -24,14 +24,19 @@ _PADDING_GREY = 114
 _NMS_OVERLAP = 0.6
 
 
+class Yolo(Protocol):
+    def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
+        """`side` is the longer side of the network's input, in place of the usual."""
+
+
 def yolo_detector(
-    weights: Path, cameras: int, confidence: float, side: int | None, device: str
-) -> Detector:
-    """A detector that the threads of this many cameras may share."""
+    weights: Path, frames: int, confidence: float, side: int | None, device: str
+) -> Yolo:
+    """A detector that threads may share, for about this many frames at a time."""
     if device == "auto":
         device = "cuda" if _has_cuda() else "cpu"
     if device == "cpu":
-        return OpenVinoYolo(weights, cameras, confidence, side)
+        return OpenVinoYolo(weights, frames, confidence, side)
     return TorchYolo(weights, confidence, side, device)
 
 
@@ -56,12 +61,13 @@ def _has_cuda() -> bool:
 
 
 class OpenVinoYolo:
-    def __init__(self, weights: Path, cameras: int, confidence: float, side: int | None) -> None:
+    def __init__(self, weights: Path, frames: int, confidence: float, side: int | None) -> None:
         self._model = converted(weights)
+        self.model_file = self._model.xml
         self._confidence = confidence
         self._side = side
         self._requests: dict[Size, queue.SimpleQueue[Any]] = {}
-        self._streams = min(cameras, os.cpu_count() or 1)
+        self._streams = min(frames, os.cpu_count() or 1)
         self._compiling = threading.Lock()
         openvino = import_openvino()
         self._core = openvino.Core()
@@ -70,18 +76,29 @@ class OpenVinoYolo:
         for kind in (openvino.Type.u8, openvino.Type.f32):
             openvino.Tensor(kind, [1]).data.fill(0)
 
-    def __call__(self, frame: Frame) -> Boxes:
-        size = (frame.image.shape[1], frame.image.shape[0])
-        fitted, padded = fitted_size(size, self._side), self._input_size(size)
-        image = frame.image if fitted == size else cv2.resize(frame.image, fitted)
+    def use(self, model_file: Path) -> None:
+        """Take another form of the same model."""
+        self.model_file, self._requests = model_file, {}
+
+    def as_input(self, image: Image, side: int | None = None) -> Image:
+        """Scaled, and padded all round."""
+        size = (image.shape[1], image.shape[0])
+        fitted = fitted_size(size, side or self._side)
+        across, down = np.subtract(padded_size(fitted, self._model.stride), fitted).tolist()
+        borders = down // 2, down - down // 2, across // 2, across - across // 2
+        scaled = image if fitted == size else cv2.resize(image, fitted)
+        return cv2.copyMakeBorder(scaled, *borders, cv2.BORDER_CONSTANT, value=[_PADDING_GREY] * 3)
+
+    def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
+        size, image = (frame.image.shape[1], frame.image.shape[0]), self.as_input(frame.image, side)
+        fitted, padded = fitted_size(size, side or self._side), (image.shape[1], image.shape[0])
         left, top = (padded[0] - fitted[0]) // 2, (padded[1] - fitted[1]) // 2
         requests = self._requests.get(padded) or self._compile(padded)
         request = requests.get()
         try:
-            tensor = request.get_input_tensor().data[0]
-            tensor[:] = _PADDING_GREY
-            tensor[top : top + fitted[1], left : left + fitted[0]] = image
-            request.infer(share_outputs=True)
+            request.get_input_tensor().data[0] = image
+            request.start_async()
+            request.wait()
             boxes = self._people(request.get_output_tensor(0).data[0], padded)
         finally:
             requests.put(request)
@@ -96,18 +113,15 @@ class OpenVinoYolo:
                 options = {"NUM_STREAMS": self._streams, "ENABLE_CPU_PINNING": False}
                 compiled = self._core.compile_model(self._graph(size), "CPU", options)
                 requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-                for _ in range(self._streams):
+                for _ in range(2 * self._streams):  # so that the next frame is always waiting
                     requests.put(compiled.create_infer_request())
                 self._requests[size] = requests
             return self._requests[size]
 
-    def _input_size(self, frame: Size) -> Size:
-        return padded_size(fitted_size(frame, self._side), self._model.stride)
-
     def _graph(self, size: Size) -> Any:
         """The model at a fixed size, taking the frame's own bytes."""
         openvino = import_openvino()
-        graph = self._core.read_model(self._model.xml)
+        graph = self._core.read_model(self.model_file)
         graph.reshape([1, 3, size[1], size[0]])
         steps = openvino.preprocess.PrePostProcessor(graph)
         steps.input().tensor().set_element_type(openvino.Type.u8).set_layout(
@@ -162,9 +176,11 @@ class TorchYolo:
             "verbose": False,
         }
 
-    def __call__(self, frame: Frame) -> Boxes:
+    def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
         size = (frame.image.shape[1], frame.image.shape[0])
-        width, height = padded_size(fitted_size(size, self._side))
+        width, height = padded_size(fitted_size(size, side or self._side))
         with self._lock:
-            (result,) = self._model.predict(frame.image, imgsz=(height, width), **self._options)
+            (result,) = self._model.predict(
+                np.ascontiguousarray(frame.image), imgsz=(height, width), **self._options
+            )
         return np.asarray(result.boxes.data[:, :5].cpu(), float)

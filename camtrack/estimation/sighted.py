@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from camtrack.arrays import Flags, Floats, Ints, Size, sums
 from camtrack.estimation.box_model import BOTTOM_NOISE, COLUMN_NOISE, CUT_MARGIN
@@ -194,6 +193,8 @@ def lag_between(first: Located, second: Located) -> tuple[float, float]:
 
     The clearness is the share of the agreement at that lag that is missing at a lag of zero.
     """
+    from scipy.ndimage import gaussian_filter1d  # slow to import, and no run needs it
+
     first, second = first.sharp, second.sharp
     ours, theirs = pairs_within(first.times, second.times, LONGEST_LAG)
     if len(ours) > _MOST_PAIRS:

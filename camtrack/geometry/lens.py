@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class BrownLens(Lens):
         """The last is the radius at which the polynomial flattens, and would fold points back."""
         numbers = np.array([_BROWN, *self.centre, *self.focal, *self.coefficients, np.inf], float)
         radius = np.linspace(0, 5, 1001)
-        flat = np.diff(radius * _radial.py_func(numbers, radius**2)) < 0.05 * radius[1]  # type: ignore[attr-defined]
+        flat = np.diff(radius * _radial(numbers, radius**2)) < 0.05 * radius[1]
         numbers[-1] = radius[max(flat.argmax(), 1)] if flat.any() else radius[-1]
         return numbers
 
@@ -110,7 +111,7 @@ def _rows(pixels: Floats) -> Floats:
 
 
 @compiled_part
-def _radial(lens: Floats, r2: float) -> float:
+def _radial(lens: Floats, r2: Any) -> Any:
     k1, k2, k3, k4, k5, k6 = lens[5], lens[6], lens[9], lens[10], lens[11], lens[12]
     return (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
 

@@ -47,7 +47,9 @@ class Desk:
         with self._lock:
             self._bulletins.append(Bulletin(slot, snapshot.time, rows))
             self._posted += 1
-            self._views |= {seen.camera: (seen, snapshot) for seen in instant.observations}
+            self._views |= {
+                seen.camera: (seen, snapshot) for seen in instant.observations if seen.is_detected
+            }
 
     def answer(self, node: Node, ask: Ask) -> None:
         sender = (self._plan.fingerprint, node.name, self._courier.run)

@@ -11,7 +11,7 @@ from pathlib import Path
 from camtrack.nodes.member import NodePipeline
 from camtrack.nodes.messages import BEFORE_ALL, BETWEEN
 from camtrack.nodes.plan import Plan
-from camtrack.runtime.clock import Observation
+from camtrack.runtime.clock import Observation, boxes_of
 from camtrack.runtime.folder import TRACKS, UNFINISHED
 from camtrack.runtime.pipeline import Instant
 
@@ -61,7 +61,7 @@ class FileNode(NodePipeline):
                 courier.frames = _times(group) + _times(coming)
                 for seen in group:
                     self.health[seen.camera].received += 1
-                snapshot = self._talked(slot, {o.camera: o.boxes for o in group}, {}, deadline)
+                snapshot = self._talked(slot, boxes_of(group), {}, deadline)
                 instant = self._instant(replace(snapshot, time=now), group, now - self.earliest)
                 self.desk.post(slot, instant, self.tracker.held)
                 yield instant

@@ -29,7 +29,7 @@ class LiveNode(NodePipeline, LivePipeline):
         wait = max(longest for _, longest in self._lanes().values())
         end = start + min(duration or math.inf, self.length or math.inf)
         slot = math.ceil((max(start, clock.now()) + clock.correction) / period - 1e-3)
-        with self._running(exchange, start - self.earliest) as feeds:
+        with self._running(exchange, start - self.earliest, keep_images) as feeds:
             while (tick := slot * period - clock.correction) < end - 1e-3:
                 if self._failure:
                     raise self._failure

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from camtrack.detection.boxes import Boxes
-from camtrack.estimation.box_sensor import Ignores
 from camtrack.nodes.courier import Courier
 from camtrack.nodes.desk import Desk
 from camtrack.nodes.messages import REPORTS
 from camtrack.nodes.plan import Plan
 from camtrack.nodes.tracker import NodeTracker
 from camtrack.runtime.pipeline import TrackingPipeline, length_of
+from camtrack.runtime.site_tracker import Blind
 from camtrack.snapshot import Snapshot
 
 
@@ -25,7 +25,6 @@ class NodePipeline(TrackingPipeline):
         super().__init__(site, names=[camera for node in own for camera in node.cameras])
         self.longest = max(camera.duration or 0 for camera in plan.cameras.values())
         self.earliest = min(camera.time_offset for camera in plan.cameras.values())
-        self.detectors.warm_up([camera for camera in self.cameras if camera.footage])
         self.courier = Courier(plan, own, self.tracker.packer, self.tracker.ids)
         self.desk = Desk(plan, self, self.courier)
 
@@ -52,7 +51,7 @@ class NodePipeline(TrackingPipeline):
         self,
         slot: int,
         boxes: Mapping[str, Boxes],
-        blind: Mapping[str, Ignores],
+        blind: Blind,
         deadline: Callable[[], float],
     ) -> Snapshot:
         """One instant, with the neighbours. `deadline` is asked at the start of each round."""

@@ -126,6 +126,7 @@ class CameraNews(Struct, frozen=True):
     detail: Text
     received: Count
     frames: Count
+    detected: Count
     dropped: Count
     late: Count
     connections: Count

@@ -137,7 +137,7 @@ def _fingerprints(site: Site, is_live: bool) -> dict[str, bytes]:
         "network": (site.network.rate, is_live),
         "name": site.name if site.name != site.folder.absolute().name else None,
         "inputs": [(c.fps, c.size, c.time_offset, c.ignore) for _, c in cameras],
-        "detector": (site.detector.kind, site.detector.confidence, site.detector.size),
+        "detector": site.detector.model_dump(exclude={"weights", "device", "precision"}),
         "zones": sorted(site.zones.items()),
         "lines": sorted(site.lines.items()),
     }

@@ -6,7 +6,6 @@ from itertools import count
 from typing import Any
 
 from camtrack.detection.boxes import Boxes
-from camtrack.estimation.box_sensor import Ignores
 from camtrack.estimation.kalman import predict
 from camtrack.estimation.reports import Report
 from camtrack.identity.agreement import Agreement
@@ -15,7 +14,7 @@ from camtrack.nodes.packing import Packer
 from camtrack.nodes.plan import Plan
 from camtrack.runtime.cameras import SiteCamera
 from camtrack.runtime.layout import Layout
-from camtrack.runtime.site_tracker import SiteTracker
+from camtrack.runtime.site_tracker import Blind, SiteTracker
 from camtrack.runtime.stopwatch import Stopwatch
 from camtrack.snapshot import Snapshot
 
@@ -43,9 +42,7 @@ class NodeTracker(SiteTracker):
     def _lay_out(self, cameras: Sequence[SiteCamera]) -> Layout:
         return self._around
 
-    def talk(
-        self, time: float, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores] | None = None
-    ) -> Talk:
+    def talk(self, time: float, boxes: Mapping[str, Boxes], blind: Blind | None = None) -> Talk:
         """One instant."""
         own = yield from self._tracked(time, boxes, blind or {})
         heard = yield REPORTS, {report.camera: report for report in own}
@@ -66,7 +63,7 @@ class NodeTracker(SiteTracker):
         return self._snapshot(time, [t for t in tracks if t.id in self._agreement.named])
 
     def _tracked(
-        self, time: float, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores]
+        self, time: float, boxes: Mapping[str, Boxes], blind: Blind
     ) -> Generator[tuple[int, dict[str, Any]], Mapping[str, tuple[float, Any]], list[Report]]:
         rounds, stages = self._network.rounds(time, self._scans(boxes, blind)), count()
         try:

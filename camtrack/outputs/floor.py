@@ -115,4 +115,8 @@ def shrunk(image: Image) -> Image:
 
 def empty_scene(samples: Sequence[Image]) -> Image:
     """The median of pictures from different times, in which passers-by vanish."""
-    return np.median([shrunk(sample) for sample in samples], axis=0).astype(np.uint8)
+    layers = [shrunk(sample) for sample in samples]
+    for top in range(len(layers) - 1, (len(layers) - 2) // 2, -1):  # far quicker than np.median
+        for n in range(top):
+            layers[n : n + 2] = np.minimum(*layers[n : n + 2]), np.maximum(*layers[n : n + 2])
+    return layers[len(layers) // 2]

@@ -46,6 +46,8 @@ class OverlaySegments:
             self._closed = True
             self._changed.notify()
         self._thread.join()
+        if self._failure:
+            raise self._failure
 
     def _next(self) -> tuple[Snapshot, Frames] | None:
         with self._changed:

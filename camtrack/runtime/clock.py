@@ -21,6 +21,12 @@ class Observation:
     image: Image | None
     arrived: float = 0.0
     """When a live frame reached this machine."""
+    is_detected: bool = True
+    """False for a frame that was left out. Its boxes are then only for showing."""
+
+
+def boxes_of(group: Iterable[Observation]) -> dict[str, Boxes]:
+    return {seen.camera: seen.boxes for seen in group if seen.is_detected}
 
 
 def instants(streams: Iterable[Iterable[Observation]]) -> Iterator[list[Observation]]:

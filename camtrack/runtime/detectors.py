@@ -1,36 +1,50 @@
 """Which detector serves which camera."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
+import shapely
 
 from camtrack.detection.appearance import COLOURS, Describer, colours
 from camtrack.detection.boxes import Boxes, Detector
+from camtrack.detection.framing import Framing, framing_for
 from camtrack.detection.motion import MotionDetector
 from camtrack.detection.reidentification import Reidentifier
 from camtrack.detection.weights import find_weights
-from camtrack.detection.yolo import yolo_detector
+from camtrack.detection.yolo import Yolo, yolo_detector
 from camtrack.errors import InputError
 from camtrack.runtime.cameras import SiteCamera
 from camtrack.runtime.site import Site
 from camtrack.video.frames import Frame
 
 
-def site_yolo(site: Site, cameras: int) -> Detector | None:
-    """The one model for this many cameras, if the site uses any."""
+def site_yolo(site: Site, frames: int) -> Yolo | None:
+    """The one model, for this many frames at a time, if the site uses any."""
     settings = site.detector
-    if not cameras or settings.kind != "yolo":
+    if not frames or settings.kind != "yolo":
         return None
     try:
         weights = find_weights(settings.weights)
-        return yolo_detector(weights, cameras, settings.confidence, settings.size, settings.device)
+        return yolo_detector(weights, frames, settings.confidence, settings.size, settings.device)
     except InputError as error:
         raise site.error(("detector", "weights"), error) from None
 
 
 class Detectors:
     def __init__(self, site: Site, cameras: Sequence[SiteCamera]) -> None:
-        self._yolo = site_yolo(site, sum(camera.recorded is None for camera in cameras))
+        self._site = site
+        watched = [camera for camera in cameras if camera.recorded is None]
+        self._yolo = site_yolo(site, len(watched) * (1 if site.has_streams else 2))
+        self.at_once = 2 if self._yolo else 1
+        """Frames of one file in detection at a time, so that inference never waits for one."""
+        if self._yolo and site.detector.precision == "int8":
+            from camtrack.runtime.precision import lower_precision
+
+            lower_precision(site, self._yolo, watched)
+        is_thrifty = self._yolo and not site.detector.every_frame
+        self.thrifty = [camera.name for camera in watched if is_thrifty]
+        """The cameras that may leave frames out."""
         self._describe: Describer | None = None
         self.looks = 0
         """How many columns of appearance follow the score of each box that has a picture."""
@@ -54,13 +68,28 @@ class Detectors:
 
         return detect_and_describe
 
-    def _finder(self, camera: SiteCamera) -> Detector:
-        if camera.recorded:
-            return camera.recorded.for_frame
-        return self._yolo or MotionDetector(camera.model)
+    def framing(self, camera: SiteCamera) -> Framing:
+        """A size that the user gave is for the whole picture."""
+        site = self._site
+        if site.detector.size:
+            return Framing((0, 0, *camera.model.size), site.detector.size)
+        return framing_for(camera.model, camera.view, site.area and shapely.Polygon(site.area))
 
     def warm_up(self, cameras: Sequence[SiteCamera]) -> None:
         """Compile the model for these cameras now, and not while their frames go by."""
+        for camera in (camera for camera in cameras if self._yolo and not camera.recorded):
+            self._finder(camera)(Frame(0, np.zeros((*camera.model.size[::-1], 3), np.uint8)))
+
+    def _finder(self, camera: SiteCamera) -> Detector:
+        if camera.recorded:
+            return camera.recorded.for_frame
         if self._yolo:
-            for width, height in {camera.model.size for camera in cameras if not camera.recorded}:
-                self._yolo(Frame(0, np.zeros((height, width, 3), np.uint8)))
+            return partial(_in_part, self._yolo, self.framing(camera))
+        return MotionDetector(camera.model)
+
+
+def _in_part(yolo: Yolo, framing: Framing, frame: Frame) -> Boxes:
+    left, top, right, bottom = framing.crop
+    boxes = yolo(Frame(frame.time, frame.image[top:bottom, left:right]), framing.side)
+    boxes[:, :4] += (left, top) * 2
+    return boxes

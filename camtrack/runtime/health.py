@@ -13,7 +13,9 @@ class CameraHealth:
     detail: str = ""
     received: int = 0
     frames: int = 0
-    """Those that were detected and tracked."""
+    """Those that were tracked."""
+    detected: int = 0
+    """Of those, the ones that were worth detecting."""
     dropped: int = 0
     """For want of a free detector."""
     late: int = 0

@@ -39,7 +39,7 @@ def still(site: Site, name: str, at: float = 0.0) -> Look:
     """A stream gives its present frame."""
     opened = open_input(site, name)
     if opened.address:
-        with closing(_stream(site, name, opened.address, threading.Event())) as frames:
+        with closing(stream_frames(site, name, opened.address, threading.Event())) as frames:
             image = next(frames).image
         return Look((image.shape[1], image.shape[0]), image)
     assert opened.size
@@ -72,7 +72,7 @@ def watch(
             opened = open_input(site, name)
             detector = opened.recorded.for_frame if opened.recorded else yolo or BlobDetector()
             if opened.address:
-                with closing(_stream(site, name, opened.address, stop)) as frames:
+                with closing(stream_frames(site, name, opened.address, stop)) as frames:
                     return _detected(frames, detector, offset - began, start, report)
             return _from_file(opened, detector, offset, start, report)
         except InputError as error:
@@ -119,7 +119,7 @@ def _detected(
     return look
 
 
-def _stream(
+def stream_frames(
     site: Site, name: str, address: Address, stop: threading.Event
 ) -> Generator[Frame, None, None]:
     """Frames at the Unix times of their arrival."""

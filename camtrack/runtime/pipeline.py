@@ -4,23 +4,27 @@ import logging
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Generator, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from camtrack.detection.boxes import Boxes
+from camtrack.detection.thrift import LONGEST_PAUSE, Thrift
+from camtrack.runtime.attention import Attention, phases
 from camtrack.runtime.cameras import SiteCamera, open_cameras
-from camtrack.runtime.clock import Observation, instants
+from camtrack.runtime.clock import Observation, boxes_of, instants
 from camtrack.runtime.detectors import Detectors
 from camtrack.runtime.doubts import doubts
 from camtrack.runtime.health import CameraHealth
 from camtrack.runtime.layout import Layout
 from camtrack.runtime.live.site_clock import SiteClock
 from camtrack.runtime.site import Site
-from camtrack.runtime.site_tracker import SiteTracker
+from camtrack.runtime.site_tracker import Blind, SiteTracker
 from camtrack.runtime.stopwatch import Stopwatch
-from camtrack.runtime.worker import observe
+from camtrack.runtime.worker import Worker
 from camtrack.snapshot import Snapshot
 
 _RATE_PERIOD = 2.0
@@ -78,6 +82,10 @@ class Pipeline(ABC):
         if self.is_live:
             self.clock.continue_after(end or 0)
 
+    def warm_up(self) -> None:
+        """Do now what would hold up the first frames."""
+        return
+
     def close(self) -> None:
         return
 
@@ -108,6 +116,7 @@ class Pipeline(ABC):
     def _instant(self, snapshot: Snapshot, group: Sequence[Observation], elapsed: float) -> Instant:
         for seen in group:
             self.health[seen.camera].frames += 1
+            self.health[seen.camera].detected += seen.is_detected
             self._last_frame[seen.camera] = elapsed
         then, counts = self._counted
         if elapsed - then >= _RATE_PERIOD:
@@ -136,6 +145,9 @@ class TrackingPipeline(Pipeline):
             _log.warning(f"{doubt} `camtrack check` tells more.")
         self.detectors = Detectors(site, self.cameras)
         self.tracker = self._new_tracker()
+        self._attention = Attention(self.detectors.thrifty)
+        self._phases = phases(self.layout.neighbours)
+        self._stepped = -math.inf
 
     def _new_tracker(self) -> SiteTracker:
         return SiteTracker(self.site, self.cameras, self.stopwatch, self.detectors.looks)
@@ -148,6 +160,9 @@ class TrackingPipeline(Pipeline):
         super().begin(folder, end, last_id)
         self.tracker.ids.hear_of(last_id)
 
+    def warm_up(self) -> None:
+        self.detectors.warm_up([camera for camera in self.cameras if camera.footage])
+
     @contextmanager
     def _reading(
         self, keep_images: bool, after: float = -math.inf
@@ -156,9 +171,33 @@ class TrackingPipeline(Pipeline):
         for health in self.health.values():
             health.state = "up"
         with ExitStack() as stack:
-            settings = (self.stopwatch, self.longest, keep_images, after)
-            streams = (observe(c, self.detectors.for_camera(c), *settings) for c in self.cameras)
-            yield [stack.enter_context(closing(stream)) for stream in streams]
+            streams = [self._worker(keep_images, c).read(self.longest, after) for c in self.cameras]
+            for stream in streams:
+                stack.callback(stream.close)
+            stack.callback(self._attention.close)  # first, as the workers may be waiting for it
+            yield list(streams)
+
+    def _worker(self, keep_images: bool, camera: SiteCamera) -> Worker:
+        name, detector = camera.name, self.detectors.for_camera(camera)
+        thrift = Thrift(self._phases[name]) if name in self.detectors.thrifty else None
+        need = partial(self._attention.need, name)
+        return Worker(
+            camera, detector, thrift, need, self.stopwatch, keep_images, self.detectors.at_once
+        )
+
+    def _step(
+        self, time: float, boxes: Mapping[str, Boxes], blind: Blind | None = None
+    ) -> Snapshot:
+        """Between two detections, prediction does."""
+        if not boxes and time - self._stepped <= LONGEST_PAUSE:
+            return self.tracker.predicted(time)
+        self._stepped = time
+        return self.tracker.step(time, boxes, blind)
+
+    def _instant(self, snapshot: Snapshot, group: Sequence[Observation], elapsed: float) -> Instant:
+        models = {camera.name: camera.model for camera in self.cameras}
+        shown = self._attention.follow(group, self.tracker.everyone, models)
+        return super()._instant(snapshot, shown, elapsed)
 
 
 class FilePipeline(TrackingPipeline):
@@ -175,5 +214,4 @@ class FilePipeline(TrackingPipeline):
                     return
                 for seen in group:
                     self.health[seen.camera].received += 1
-                boxes = {seen.camera: seen.boxes for seen in group}
-                yield self._instant(self.tracker.step(time, boxes), group, time - start)
+                yield self._instant(self._step(time, boxes_of(group)), group, time - start)

@@ -1,6 +1,7 @@
 """Takes each instant of a run to its history, files, broker and page."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -37,7 +38,9 @@ class Recorder:
         self._pipeline, self._folder = pipeline, folder
         self._watch = Watch(pipeline)
         self._mqtt = _publisher(pipeline)
-        self.scenery = stack.enter_context(closing(Scenery(pipeline)))
+        with ThreadPoolExecutor(1) as beside:
+            beside.submit(pipeline.warm_up)
+            self.scenery = stack.enter_context(closing(Scenery(pipeline)))
 
         stack.enter_context(claimed(folder, site, keep=pipeline.carries_on))
         interval = site.history.interval if live else 0

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
+from camtrack.runtime.clock import boxes_of
 from camtrack.runtime.pipeline import FilePipeline, Instant
 
 
@@ -21,9 +22,7 @@ class RefinedPipeline(FilePipeline):
                 if not self.on_reading(instant):
                     self.was_cut_short = True
                     break
-        steps = [
-            (i.snapshot.time, {seen.camera: seen.boxes for seen in i.observations}) for i in read
-        ]
+        steps = [(i.snapshot.time, boxes_of(i.observations)) for i in read]
         with ExitStack() as stack:
             frames = {
                 camera.name: stack.enter_context(

@@ -69,9 +69,9 @@ def _summary(
 ) -> dict[str, Any]:
     site, board = pipeline.site, recorder.board
     counters = (
-        ("frames", "received", "dropped", "late", "connections")
+        ("frames", "detected", "received", "dropped", "late", "connections")
         if pipeline.is_live
-        else ("frames",)
+        else ("frames", "detected")
     )
     summary = {
         "format": OUTPUT_FORMAT,

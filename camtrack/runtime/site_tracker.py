@@ -27,6 +27,8 @@ from camtrack.tracking.emtic import Emtic
 SHARED_ERROR = 0.05
 """Metres that no filter sees: of all calibrations alike, and of where a body's centre is."""
 
+Blind = Mapping[str, Ignores]
+
 
 class SiteTracker:
     def __init__(
@@ -39,6 +41,8 @@ class SiteTracker:
         self.assumed = Assumptions(MOTIONS[site.tracker.motion]())
         self.traits = 1 + looks
         self.ids = Ids()
+        self.everyone: Sequence[Track] = ()
+        """The tracks of the last snapshot, with those that it leaves out."""
         self._sensors: dict[str, BoxSensor] = {}
         self._links: dict[str, list[str]] = {}
         self._begin()
@@ -68,9 +72,7 @@ class SiteTracker:
     def _lay_out(self, cameras: Sequence[SiteCamera]) -> Layout:
         return Layout.of(self._site, cameras)
 
-    def step(
-        self, time: float, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores] | None = None
-    ) -> Snapshot:
+    def step(self, time: float, boxes: Mapping[str, Boxes], blind: Blind | None = None) -> Snapshot:
         """`boxes` holds the cameras that have a frame at this instant."""
         tracks, portraits = self._fused(time, boxes, blind or {})
         with self._stopwatch.timing("fuse"):
@@ -79,7 +81,7 @@ class SiteTracker:
             return self._snapshot(time, tracks)
 
     def predicted(self, time: float) -> Snapshot:
-        """Where the people of the last step are a moment later. It changes nothing."""
+        """Where the people of the last step are a moment later."""
         return self._snapshot(time, self._fusion.predicted(time))
 
     def refined(self, steps: Sequence[tuple[float, Mapping[str, Boxes]]]) -> list[Snapshot]:
@@ -104,14 +106,14 @@ class SiteTracker:
         return [Snapshot(m.time, _widened(each)) for m, each in zip(moments, whole, strict=True)]
 
     def _fused(
-        self, time: float, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores]
+        self, time: float, boxes: Mapping[str, Boxes], blind: Blind
     ) -> tuple[list[Track], list[Portrait]]:
         with self._stopwatch.timing("track"):
             reports = self._network.step(time, self._scans(boxes, blind))
         with self._stopwatch.timing("fuse"):
             return self._fuse(time, reports)
 
-    def _scans(self, boxes: Mapping[str, Boxes], blind: Mapping[str, Ignores]) -> dict[str, Scan]:
+    def _scans(self, boxes: Mapping[str, Boxes], blind: Blind) -> dict[str, Scan]:
         return {name: self._sensors[name].scan(b, blind.get(name)) for name, b in boxes.items()}
 
     def _fuse(self, time: float, reports: Sequence[Report]) -> tuple[list[Track], list[Portrait]]:
@@ -119,6 +121,7 @@ class SiteTracker:
         return tracks, self._studio.take(time, self._fusion.glimpses(t.id for t in tracks))
 
     def _snapshot(self, time: float, tracks: Sequence[Track]) -> Snapshot:
+        self.everyone = tracks
         people = self._recognition.named(self._fixtures.people(tracks))
         return Snapshot(time, _widened(self.layout.area.people_inside(people)))
 

@@ -1,47 +1,88 @@
-"""A camera's worker: decoding and detection, each on its own thread."""
+"""A camera's worker: from its frames to observations."""
 
 import math
-from collections.abc import Generator
+from collections import deque
+from collections.abc import Callable, Generator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import dataclass
 
-from camtrack.detection.boxes import Detector
+from camtrack.detection.boxes import Detector, no_boxes
+from camtrack.detection.thrift import Need, Thrift
 from camtrack.runtime.cameras import SiteCamera
 from camtrack.runtime.clock import Observation
 from camtrack.runtime.prefetch import prefetch
 from camtrack.runtime.stopwatch import Stopwatch
-from camtrack.video.frames import Footage
+from camtrack.video.frames import Footage, Frame
 
-_FRAMES_AHEAD = 2
-_BOXES_AHEAD = 16
+_LEAD_FRAMES, _LEAD_SECONDS = 12, 0.1
+"""On files a frame is judged by the tracks of this much earlier, so that detection can run ahead
+of tracking and still not depend on the timing of threads."""
+_PICTURES_AHEAD = 4
 
 
-def observe(
-    camera: SiteCamera,
-    detector: Detector,
-    stopwatch: Stopwatch,
-    duration: float,
-    keep_images: bool,
-    after: float = -math.inf,
-) -> Generator[Observation, None, None]:
-    """The camera's observations, on the site's time line. Recorded boxes last `duration`."""
+@dataclass
+class Worker:
+    camera: SiteCamera
+    detector: Detector
+    thrift: Thrift | None
+    """None where every frame is detected."""
+    need: Callable[[float | None], Need]
+    stopwatch: Stopwatch
+    keep_images: bool
+    at_once: int
+    """Frames in detection at a time: 1 for a detector that needs them in order."""
 
-    def site_time(time: float) -> float:
-        return round(time + camera.time_offset, 6)
+    def observe(self, time: float, frame: Frame, arrived: float) -> Observation:
+        """A live frame. `time` is on the site's time line."""
+        return self._observation(time, frame, self._wants(time, frame, None), arrived)
 
-    def from_footage(footage: Footage) -> Generator[Observation, None, None]:
-        with closing(
-            prefetch(stopwatch.timed("decode", footage.frames()), _FRAMES_AHEAD)
-        ) as frames:
-            for frame in (frame for frame in frames if site_time(frame.time) > after):
-                with stopwatch.timing("detect"):
-                    boxes = detector(frame)
-                image = frame.image if keep_images else None
-                yield Observation(site_time(frame.time), camera.name, boxes, image)
+    def read(self, duration: float, after: float = -math.inf) -> Generator[Observation, None, None]:
+        """Its files, decoded and detected on threads of their own. Boxes last `duration`."""
+        camera = self.camera
+        if camera.footage:
+            holds_all = self.keep_images or self.thrift is None
+            ahead = _PICTURES_AHEAD if holds_all else _LEAD_FRAMES
+            with (
+                ThreadPoolExecutor(self.at_once) as pool,
+                closing(prefetch(self._begun(camera.footage, after, pool), ahead)) as begun,
+            ):
+                yield from (each.result() if isinstance(each, Future) else each for each in begun)
+        elif camera.recorded:
+            for time in camera.recorded.times(duration):
+                if (site_time := self._site_time(time)) > after:
+                    yield Observation(site_time, camera.name, camera.recorded.at(time), None)
 
-    if camera.footage:
-        depth = _FRAMES_AHEAD if keep_images else _BOXES_AHEAD
-        yield from prefetch(from_footage(camera.footage), depth)
-    elif camera.recorded:
-        for time in camera.recorded.times(duration):
-            if site_time(time) > after:
-                yield Observation(site_time(time), camera.name, camera.recorded.at(time), None)
+    def _begun(
+        self, footage: Footage, after: float, pool: Executor
+    ) -> Generator[Observation | Future[Observation], None, None]:
+        recent, judged_at = deque[float](), -math.inf
+        for frame in self.stopwatch.timed("decode", footage.frames()):
+            if (time := self._site_time(frame.time)) <= after:
+                continue
+            while len(recent) >= _LEAD_FRAMES and time - recent[0] >= _LEAD_SECONDS:
+                judged_at = recent.popleft()
+            recent.append(time)
+            if self._wants(time, frame, judged_at):
+                with self.stopwatch.timing("decode"):
+                    made = Frame(frame.time, frame.image)
+                yield pool.submit(self._observation, time, made, True)
+            else:
+                yield self._observation(time, frame, False)
+
+    def _wants(self, time: float, frame: Frame, judged_at: float | None) -> bool:
+        return self.thrift is None or self.thrift.wants(time, frame, self.need(judged_at))
+
+    def _observation(
+        self, time: float, frame: Frame, is_wanted: bool, arrived: float = 0.0
+    ) -> Observation:
+        boxes = no_boxes()
+        if is_wanted:
+            with self.stopwatch.timing("detect"):
+                boxes = self.detector(frame)
+        # Live, the floor under the map is drawn from the frames that were detected.
+        image = frame.image if self.keep_images or (is_wanted and arrived) else None
+        return Observation(time, self.camera.name, boxes, image, arrived, is_wanted)
+
+    def _site_time(self, time: float) -> float:
+        return round(time + self.camera.time_offset, 6)

@@ -1,7 +1,6 @@
 """What every kind of footage gives."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from camtrack.arrays import Image, Size
@@ -10,11 +9,17 @@ from camtrack.errors import InputError
 MAX_SIDE = 8192
 
 
-@dataclass(frozen=True)
 class Frame:
-    time: float
-    """Seconds from the footage's first frame."""
-    image: Image
+    def __init__(self, time: float, image: Image | Callable[[], Image]) -> None:
+        """`time` is seconds from the footage's first frame. A picture may be made only if used."""
+        self.time = time
+        self._image = image
+
+    @property
+    def image(self) -> Image:
+        if callable(self._image):
+            self._image = self._image()
+        return self._image
 
 
 class Footage(Protocol):

@@ -33,7 +33,7 @@ def read_picture(path: Path) -> Image:
 
 
 def write_picture(path: Path, image: Image) -> None:
-    Pillow.fromarray(image[..., ::-1]).save(path)
+    Pillow.fromarray(image[..., ::-1]).save(path, compress_level=3)
 
 
 def jpeg(image: Image, quality: int = 80) -> bytes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import av
@@ -67,7 +68,7 @@ class VideoFile:
                 else:
                     continue  # a stray frame, whose time has passed
                 previous = stamp
-                yield Frame(time, self._picture(frame, reformatter))
+                yield Frame(time, partial(self._picture, frame, reformatter))
         self._report_damage(time)
 
     def picture_at(self, time: float) -> Image | None:

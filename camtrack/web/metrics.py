@@ -11,7 +11,8 @@ from camtrack.runtime.board import Board
 
 _CAMERA_COUNTERS = {
     "received": "Frames that came from the camera",
-    "frames": "Frames that were detected and tracked",
+    "frames": "Frames that were tracked",
+    "detected": "Frames that were detected",
     "dropped": "Frames dropped for want of a free detector",
     "late": "Frames that came too late to be used",
     "connections": "Times that the camera was connected",

@@ -14,7 +14,6 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from camtrack.arrays import Image, Size
-from camtrack.detection.boxes import Detector
 from camtrack.errors import InputError
 from camtrack.runtime.cameras import SiteCamera, calibrated_for
 from camtrack.runtime.clock import Observation
@@ -23,6 +22,7 @@ from camtrack.runtime.live.exchange import Capture, Exchange
 from camtrack.runtime.live.stamping import Stamper
 from camtrack.runtime.site import Site
 from camtrack.runtime.stopwatch import Stopwatch
+from camtrack.runtime.worker import Worker
 from camtrack.video.frames import Frame, check_size
 from camtrack.video.stream import Arrival, LoginRefused, StreamError, read_stream
 
@@ -40,7 +40,7 @@ class Context:
 
     site: Site
     exchange: Exchange
-    detector_for: Callable[[SiteCamera], Detector]
+    worker_for: Callable[[SiteCamera], Worker]
     stopwatch: Stopwatch
     now: Callable[[], float]
     stop: threading.Event
@@ -51,18 +51,14 @@ class Feed(ABC):
         self.camera = camera
         self.health = health
         self._context = context
-        self._detector: Detector | None = None
+        self._worker: Worker | None = None
 
     @abstractmethod
     def run(self, start: float) -> None: ...
 
-    def _observed(
-        self, image: Image, frame_time: float, arrived: float, time: float
-    ) -> Observation:
-        self._detector = self._detector or self._context.detector_for(self.camera)
-        with self._context.stopwatch.timing("detect"):
-            boxes = self._detector(Frame(frame_time, image))
-        return Observation(time, self.camera.name, boxes, image, arrived)
+    def _observed(self, time: float, frame: Frame, arrived: float) -> Observation:
+        self._worker = self._worker or self._context.worker_for(self.camera)
+        return self._worker.observe(time, frame, arrived)
 
 
 class StreamFeed(Feed):
@@ -132,9 +128,8 @@ class StreamFeed(Feed):
         self._set_state("up", f"{size[0]}x{size[1]}")
 
     def _detect(self, arrival: Arrival, time: float) -> Observation:
-        with self._context.stopwatch.timing("decode"):
-            image = self._picture(arrival.frame)
-        return self._observed(image, time, arrival.arrived, time)
+        frame = Frame(time, partial(self._picture, arrival.frame))
+        return self._observed(time, frame, arrival.arrived)
 
     def _picture(self, frame: av.VideoFrame) -> Image:
         scaled = self._reformatter.reformat(frame, *self.camera.model.size, "bgr24", threads=1)
@@ -169,27 +164,30 @@ class ReplayFeed(Feed):
         context, camera = self._context, self.camera
         self.health.state, self.health.connections = "up", 1
         for lap in itertools.count() if self._loop else [0]:
-            for time, image in self._frames():
+            for time, frame in self._frames():
                 due = start + lap * self._length + time + camera.time_offset
                 if context.stop.wait(due - context.now()):
                     return
-                detect = partial(self._detect, image, time, lap, context.now())
+                detect = partial(self._detect, frame, time, lap, context.now())
                 context.exchange.offer(Capture(camera.name, due, context.now(), detect))
         context.exchange.expect_nothing(camera.name)
         self.health.state = "ended"
 
-    def _frames(self) -> Iterator[tuple[float, Image | None]]:
+    def _frames(self) -> Iterator[tuple[float, Frame | None]]:
         if self.camera.footage:
             frames = self._context.stopwatch.timed("decode", self.camera.footage.frames())
-            yield from ((frame.time, frame.image) for frame in frames)
+            yield from ((frame.time, frame) for frame in frames)
         elif self.camera.recorded:
             yield from ((time, None) for time in self.camera.recorded.times(self._length))
 
     def _detect(
-        self, image: Image | None, file_time: float, lap: int, arrived: float, time: float
+        self, frame: Frame | None, file_time: float, lap: int, arrived: float, time: float
     ) -> Observation:
         if self.camera.recorded:
             boxes = self.camera.recorded.at(file_time)
-            return Observation(time, self.camera.name, boxes, image, arrived)
-        assert image is not None
-        return self._observed(image, lap * self._length + file_time, arrived, time)
+            return Observation(
+                time, self.camera.name, boxes, frame.image if frame else None, arrived
+            )
+        assert frame is not None
+        frame.time += lap * self._length
+        return self._observed(time, frame, arrived)

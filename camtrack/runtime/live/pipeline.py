@@ -3,20 +3,20 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Collection, Generator, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 from camtrack.detection.boxes import Boxes
-from camtrack.estimation.box_sensor import Ignores
-from camtrack.runtime.clock import Observation
+from camtrack.runtime.clock import Observation, boxes_of
 from camtrack.runtime.health import CameraHealth
 from camtrack.runtime.live.exchange import Exchange
 from camtrack.runtime.live.feeds import Context, Feed, ReplayFeed, StreamFeed
 from camtrack.runtime.live.lateness import Lateness
 from camtrack.runtime.pipeline import Instant, TrackingPipeline
 from camtrack.runtime.site import Site
+from camtrack.runtime.site_tracker import Blind
 from camtrack.snapshot import Snapshot
 
 _LEAD = 0.2
@@ -45,10 +45,10 @@ class LivePipeline(TrackingPipeline):
     ) -> Generator[Instant, None, None]:
         lateness = Lateness(self.health, self.site.live.max_wait)
         files = [camera.time_offset for camera in self.cameras if not camera.address]
-        self.detectors.warm_up([camera for camera in self.cameras if camera.footage])
+        self.warm_up()
         exchange = Exchange(self._lanes(), self.clock.now)
         start = self.clock.now() + _LEAD * bool(files)
-        with self._running(exchange, start - min(files, default=0)) as feeds:
+        with self._running(exchange, start - min(files, default=0), keep_images) as feeds:
 
             def reported(snapshot: Snapshot, group: list[Observation]) -> Instant:
                 in_unix_time = replace(snapshot, time=self.clock.to_unix(snapshot.time))
@@ -66,7 +66,7 @@ class LivePipeline(TrackingPipeline):
                 for skipped in exchange.skipped(previous, time):
                     yield reported(self.tracker.predicted(skipped), [])
                 previous = time
-                step = partial(self.tracker.step, time)
+                step = partial(self._step, time)
                 yield reported(self._tracked(group, feeds, lateness, step), group)
 
     def _tracked(
@@ -74,15 +74,14 @@ class LivePipeline(TrackingPipeline):
         group: list[Observation],
         feeds: list[Feed],
         lateness: Lateness,
-        step: Callable[[dict[str, Boxes], Mapping[str, Ignores]], Snapshot],
+        step: Callable[[dict[str, Boxes], Blind], Snapshot],
     ) -> Snapshot:
         if any(f.camera is not c for f, c in zip(feeds, self.cameras, strict=True)):
             self.cameras = [feed.camera for feed in feeds]
             self.tracker.set_cameras(self.cameras)
         cameras = {camera.name: camera for camera in self.cameras}
-        boxes = {seen.camera: seen.boxes for seen in group}
-        snapshot = step(boxes, lateness.blind_spots(cameras))
-        lateness.learn(snapshot, group, cameras)
+        snapshot = step(boxes_of(group), lateness.blind_spots(cameras))
+        lateness.learn(snapshot, [seen for seen in group if seen.is_detected], cameras)
         return snapshot
 
     def _lanes(self) -> dict[str, tuple[CameraHealth, float]]:
@@ -91,10 +90,12 @@ class LivePipeline(TrackingPipeline):
         return {c.name: (self.health[c.name], wait - min(c.time_offset, 0)) for c in self.cameras}
 
     @contextmanager
-    def _running(self, exchange: Exchange, zero: float) -> Iterator[list[Feed]]:
+    def _running(self, exchange: Exchange, zero: float, keep_images: bool) -> Iterator[list[Feed]]:
         """Files begin at `zero`."""
         now, stop = self.clock.now, threading.Event()
-        context = Context(self.site, exchange, self.detectors.for_camera, self.stopwatch, now, stop)
+        context = Context(
+            self.site, exchange, partial(self._worker, keep_images), self.stopwatch, now, stop
+        )
         feeds: list[Feed] = [
             StreamFeed(camera, self.health[camera.name], context)
             if camera.address
@@ -103,7 +104,7 @@ class LivePipeline(TrackingPipeline):
         ]
         self.zero = self.clock.to_unix(zero)
         jobs: list[Callable[[], None]] = [partial(feed.run, zero) for feed in feeds]
-        jobs += [partial(_detect, exchange, stop)] * min(len(feeds), os.cpu_count() or 1)
+        jobs += [partial(_detect, exchange, stop)] * min(len(feeds), 2 * (os.cpu_count() or 1))
         threads = [threading.Thread(target=self._guard, args=(job,), daemon=True) for job in jobs]
         for thread in threads:
             thread.start()
