@@ -15,6 +15,7 @@ all: weights
 
 weights: .venv/installed
 	@$(BIN)/python scripts/fetch_weights.py
+	@$(BIN)/python scripts/compile.py
 
 demo: weights
 	$(BIN)/camtrack demo --force
@@ -29,8 +30,8 @@ lint: .venv/installed
 	$(BIN)/mypy
 
 bench: weights
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/live.py
+	@status=0; for part in speed tracking_speed capacity live; do \
+		$(BIN)/python benchmarks/$$part.py || status=1; done; exit $$status
 
 soak: .venv/installed
 	$(BIN)/python benchmarks/soak.py

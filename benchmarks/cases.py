@@ -20,7 +20,7 @@ from camtrack.estimation.kalman import mahalanobis_squared
 from camtrack.evaluation.metrics import Scores, score
 from camtrack.evaluation.positions import Positions, read_positions
 from camtrack.runtime.cameras import SiteCamera, open_cameras
-from camtrack.runtime.clock import Observation, instants
+from camtrack.runtime.clock import Observation, boxes_of, instants
 from camtrack.runtime.pipeline import FilePipeline
 from camtrack.runtime.site_file import load_site
 from camtrack.runtime.site_tracker import SiteTracker
@@ -31,7 +31,8 @@ GATES = {"terrace": 0.5, "terrace-pair": 0.5, "cmc1": 0.5, "cmc2": 0.5, "wildtra
 MAIN_CASES = [case for case in GATES if case != "terrace-pair"]
 _TRUTH_GRID = {"terrace": 0.25, "terrace-pair": 0.25, "wildtrack": 0.025}
 
-Detected = dict[str, list[tuple[float, Boxes]]]
+Detected = dict[str, list[tuple[float, Boxes | None]]]
+"""None for a frame that was left out."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ def detected(case: str) -> Detected:
     found: Detected = {}
     for instant in FilePipeline(load_site(data_folder() / case / "site.yaml")).instants():
         for seen in instant.observations:
-            found.setdefault(seen.camera, []).append((seen.time, seen.boxes))
+            found.setdefault(seen.camera, []).append(
+                (seen.time, seen.boxes if seen.is_detected else None)
+            )
     return found
 
 
@@ -90,16 +93,20 @@ def _run(case: str, way: Way, found: Detected) -> Result:
     width = None if way.colours else 5
     streams = [
         [
-            Observation(t - way.early * (n % 2), c.name, boxes[:, :width], None)
+            Observation(t - way.early * (n % 2), c.name, boxes, None, is_detected=boxes is not None)
             for t, boxes in found[c.name]
         ]
         for n, c in enumerate(cameras)
     ]
-    steps = [(group[-1].time, {o.camera: o.boxes for o in group}) for group in instants(streams)]
+    steps = [
+        (group[-1].time, {name: boxes[:, :width] for name, boxes in boxes_of(group).items()})
+        for group in instants(streams)
+    ]
+    looks = max(boxes.shape[1] for _, each in steps for boxes in each.values()) - 5
     with ExitStack() as stack:
         for name, value in way.constants.items():
             stack.enter_context(patch(f"camtrack.{name}", value))
-        tracker = SiteTracker(site, cameras, stopwatch, streams[0][0].boxes.shape[1] - 5)
+        tracker = SiteTracker(site, cameras, stopwatch, looks)
         snapshots = [tracker.step(*step) for step in steps]
         snapshots = tracker.refined(steps) if way.refine else snapshots
     truth = read_positions(data_folder() / case / "truth.csv")

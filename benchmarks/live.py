@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import yaml
-from common import data_folder, hardware
+from common import Aims, data_folder, hardware
 
 from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
@@ -20,12 +20,7 @@ from servers import RtspCamera, Served, packets_of, until
 CASE = data_folder() / "terrace-pair"
 SECONDS = 120
 CROWDED_FROM = 60
-failures = []
-
-
-def check(holds: bool, aim: str) -> None:
-    if not holds:
-        failures.append(aim)
+aims = Aims()
 
 
 def start_site(
@@ -76,7 +71,7 @@ def accuracy(folder: Path) -> None:
         f"MOTA / IDF1 through RTSP: {live.mota:.1f} / {live.idf1:.1f}, "
         f"on {summary['frames'] / received:.0%} of frames"
     )
-    check(files.mota - live.mota <= 3, "MOTA within 3 points")
+    aims.check(files.mota - live.mota <= 3, "MOTA within 3 points")
 
 
 def delay_and_recovery(folder: Path) -> None:
@@ -91,12 +86,12 @@ def delay_and_recovery(folder: Path) -> None:
         median, p95, _ = (
             float(x.split()[1]) for x in lines if x.startswith("camtrack_latency_seconds")
         )
-        print(f"4 streams at 25 fps, of which {rates} a second are detected")
+        print(f"4 streams at 25 fps, of which {rates} a second are tracked")
         print(
             f"arrival to tracks, last 2,000 frames: median {1000 * median:.0f} ms, "
             f"95% under {1000 * p95:.0f} ms"
         )
-        check(p95 < 0.25, "95% under 250 ms")
+        aims.check(p95 < 0.25, "95% under 250 ms")
 
         name, camera = next(iter(cameras.items()))
         camera.close()
@@ -105,7 +100,7 @@ def delay_and_recovery(folder: Path) -> None:
         camera.switch_on()
         until(lambda: any(name in track["cameras"] for track in run.get("/api/tracks")["tracks"]))
         print(f"tracks from a returned camera after {(took := time.monotonic() - returned):.1f} s")
-        check(took < 10, "tracks within 10 s")
+        aims.check(took < 10, "tracks within 10 s")
 
 
 if __name__ == "__main__":
@@ -113,4 +108,4 @@ if __name__ == "__main__":
     for part in (accuracy, delay_and_recovery):
         with tempfile.TemporaryDirectory() as scratch:
             part(Path(scratch))
-    sys.exit(f"short of: {'; '.join(failures)}" if failures else 0)
+    aims.finish()

@@ -18,7 +18,9 @@ def run(site: str | os.PathLike[str]) -> Iterator[Snapshot]:
     """
     from pathlib import Path
 
-    from camtrack.runtime.opening import open_pipeline
     from camtrack.runtime.site_file import load_site
 
-    return open_pipeline(load_site(Path(site))).snapshots()
+    loaded = load_site(Path(site))  # before the slow imports, to refuse at once
+    from camtrack.runtime.opening import open_pipeline
+
+    return open_pipeline(loaded).snapshots()

@@ -1,15 +1,34 @@
 """Loops that NumPy cannot batch, or only at a call too many: compiled once, and kept on disk."""
 
+import logging
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 from numba.core.sigutils import normalize_signature
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # They keep the GIL: they are short, and winning it back from a decoding thread would not be.
 _OPTIONS = {"error_model": "numpy"}
+
+
+class _Notice(event.Listener):
+    """Tells why the first run after an install is slow to start."""
+
+    is_told = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.is_told:
+            self.is_told = True
+            logging.getLogger("camtrack").info("Compiling for this machine, once: up to a minute.")
+
+    def on_end(self, _: event.Event) -> None:
+        return
+
+
+_NOTICE = _Notice()
 
 
 def compiled(signature: str, writes: Collection[int] = ()) -> Callable[[_Function], _Function]:
@@ -25,10 +44,11 @@ def compiled(signature: str, writes: Collection[int] = ()) -> Callable[[_Functio
     typed = tuple(arguments) if result is None else result(*arguments)
 
     def decorate(function: _Function) -> Any:
-        try:
-            return numba.njit([typed], cache=True, **_OPTIONS)(function)
-        except (RuntimeError, OSError):  # there is nowhere to keep it
-            return numba.njit([typed], **_OPTIONS)(function)
+        with event.install_listener("numba:compile", _NOTICE):
+            try:
+                return numba.njit([typed], cache=True, **_OPTIONS)(function)
+            except (RuntimeError, OSError):  # there is nowhere to keep it
+                return numba.njit([typed], **_OPTIONS)(function)
 
     return decorate
 

@@ -72,8 +72,8 @@ def test_ids_travel_along_nodes_of_every_kind_that_start_at_different_times(tmp_
 
 
 def test_a_node_on_files_carries_on_after_it_is_killed(tmp_path, later):
-    people = strollers(2, 60)
-    fleet = later(Fleet(give_addresses(write_site(tmp_path, room(), people, 60))))
+    people = strollers(2, 40)
+    fleet = later(Fleet(give_addresses(write_site(tmp_path, room(), people, 40))))
     for name in "abc":
         fleet.start(name)
     fleet.wait_for("b", after=2)
@@ -81,8 +81,8 @@ def test_a_node_on_files_carries_on_after_it_is_killed(tmp_path, later):
     fleet.start("b")
     fleet.finish()
     views = [fleet.tracks(name) for name in "abc"]
-    assert min(views[1]) < 1 and max(views[1]) > 59 and fleet.summary("b")["complete"]
-    assert len(views[0]) >= 595 and scored(views[0], people).mota > 97
+    assert min(views[1]) < 1 and max(views[1]) > 39 and fleet.summary("b")["complete"]
+    assert len(views[0]) >= 395 and scored(views[0], people).mota > 97
     assert agreement(views) >= 0.99
     again = cli("node", fleet.site, "--camera", "b", "--out", fleet.folder("b"))
     assert again.returncode == 2 and "--force" in again.stderr

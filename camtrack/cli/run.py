@@ -42,11 +42,12 @@ def run(
         flag = "--overlay" if overlay else "--refine"
         raise InputError(f"{flag}: needs all footage in one process. Leave out --distributed.")
     with quick_imports():
-        from camtrack.cli.progress import follow, open_server, track_site
-        from camtrack.runtime.folder import refuse_overwrite
         from camtrack.runtime.site_file import load_site
 
-    loaded = load_site(site, overrides or ())
+        loaded = load_site(site, overrides or ())  # before the slow imports, to refuse at once
+        from camtrack.cli.progress import follow, open_server, track_site
+        from camtrack.runtime.folder import refuse_overwrite
+
     refuse_overwrite(out, live=replay or loaded.has_streams, force=force)
     server = open_server(serve)
     if distributed:

@@ -4,15 +4,14 @@ import logging
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from camtrack.detection.boxes import Boxes
-from camtrack.detection.thrift import LONGEST_PAUSE, Thrift
+from camtrack.detection.thrift import Thrift
 from camtrack.runtime.attention import Attention, phases
 from camtrack.runtime.cameras import SiteCamera, open_cameras
 from camtrack.runtime.clock import Observation, boxes_of, instants
@@ -22,7 +21,7 @@ from camtrack.runtime.health import CameraHealth
 from camtrack.runtime.layout import Layout
 from camtrack.runtime.live.site_clock import SiteClock
 from camtrack.runtime.site import Site
-from camtrack.runtime.site_tracker import Blind, SiteTracker
+from camtrack.runtime.site_tracker import SiteTracker
 from camtrack.runtime.stopwatch import Stopwatch
 from camtrack.runtime.worker import Worker
 from camtrack.snapshot import Snapshot
@@ -147,7 +146,6 @@ class TrackingPipeline(Pipeline):
         self.tracker = self._new_tracker()
         self._attention = Attention(self.detectors.thrifty)
         self._phases = phases(self.layout.neighbours)
-        self._stepped = -math.inf
 
     def _new_tracker(self) -> SiteTracker:
         return SiteTracker(self.site, self.cameras, self.stopwatch, self.detectors.looks)
@@ -185,15 +183,6 @@ class TrackingPipeline(Pipeline):
             camera, detector, thrift, need, self.stopwatch, keep_images, self.detectors.at_once
         )
 
-    def _step(
-        self, time: float, boxes: Mapping[str, Boxes], blind: Blind | None = None
-    ) -> Snapshot:
-        """Between two detections, prediction does."""
-        if not boxes and time - self._stepped <= LONGEST_PAUSE:
-            return self.tracker.predicted(time)
-        self._stepped = time
-        return self.tracker.step(time, boxes, blind)
-
     def _instant(self, snapshot: Snapshot, group: Sequence[Observation], elapsed: float) -> Instant:
         models = {camera.name: camera.model for camera in self.cameras}
         shown = self._attention.follow(group, self.tracker.everyone, models)
@@ -214,4 +203,4 @@ class FilePipeline(TrackingPipeline):
                     return
                 for seen in group:
                     self.health[seen.camera].received += 1
-                yield self._instant(self._step(time, boxes_of(group)), group, time - start)
+                yield self._instant(self.tracker.step(time, boxes_of(group)), group, time - start)

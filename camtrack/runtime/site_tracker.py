@@ -1,8 +1,10 @@
 """From each instant's boxes to its snapshot: the trackers and the fusion stage of one site."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from camtrack.detection.boxes import Boxes
+from camtrack.detection.thrift import LONGEST_PAUSE
 from camtrack.estimation.assumptions import Assumptions
 from camtrack.estimation.box_sensor import BoxSensor, Ignores
 from camtrack.estimation.habits import Acquaintances
@@ -56,6 +58,7 @@ class SiteTracker:
         self._studio = Studio(self.traits)
         self._recognition = Recognition(self.traits, site.identity.memory, self.ids)
         self._fixtures = Fixtures()
+        self._stepped = -math.inf
         self.set_cameras(self._cameras)
 
     def set_cameras(self, cameras: Sequence[SiteCamera]) -> None:
@@ -73,7 +76,10 @@ class SiteTracker:
         return Layout.of(self._site, cameras)
 
     def step(self, time: float, boxes: Mapping[str, Boxes], blind: Blind | None = None) -> Snapshot:
-        """`boxes` holds the cameras that have a frame at this instant."""
+        """`boxes` holds the cameras that detected a frame at this instant."""
+        if not boxes and time - self._stepped <= LONGEST_PAUSE:
+            return self.predicted(time)
+        self._stepped = time
         tracks, portraits = self._fused(time, boxes, blind or {})
         with self._stopwatch.timing("fuse"):
             self._recognition.step(time, tracks, portraits)

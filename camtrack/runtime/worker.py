@@ -1,10 +1,12 @@
 """A camera's worker: from its frames to observations."""
 
 import math
+import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
 from camtrack.detection.boxes import Detector, no_boxes
@@ -19,6 +21,8 @@ _LEAD_FRAMES, _LEAD_SECONDS = 12, 0.1
 """On files a frame is judged by the tracks of this much earlier, so that detection can run ahead
 of tracking and still not depend on the timing of threads."""
 _PICTURES_AHEAD = 4
+_ROOM = threading.Semaphore(2 * (os.cpu_count() or 1))
+"""For the pictures of all cameras that are in detection, or wait for it."""
 
 
 @dataclass
@@ -64,11 +68,19 @@ class Worker:
                 judged_at = recent.popleft()
             recent.append(time)
             if self._wants(time, frame, judged_at):
-                with self.stopwatch.timing("decode"):
-                    made = Frame(frame.time, frame.image)
-                yield pool.submit(self._observation, time, made, True)
+                yield self._submit(time, frame, pool)
             else:
                 yield self._observation(time, frame, False)
+
+    def _submit(self, time: float, frame: Frame, pool: Executor) -> Future[Observation]:
+        with ExitStack() as stack:
+            stack.enter_context(_ROOM)
+            with self.stopwatch.timing("decode"):
+                made = Frame(frame.time, frame.image)
+            future = pool.submit(self._observation, time, made, True)
+            held = stack.pop_all()
+        future.add_done_callback(lambda _: held.close())
+        return future
 
     def _wants(self, time: float, frame: Frame, judged_at: float | None) -> bool:
         return self.thrift is None or self.thrift.wants(time, frame, self.need(judged_at))

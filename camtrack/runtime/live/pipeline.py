@@ -66,7 +66,7 @@ class LivePipeline(TrackingPipeline):
                 for skipped in exchange.skipped(previous, time):
                     yield reported(self.tracker.predicted(skipped), [])
                 previous = time
-                step = partial(self._step, time)
+                step = partial(self.tracker.step, time)
                 yield reported(self._tracked(group, feeds, lateness, step), group)
 
     def _tracked(

@@ -1,0 +1,94 @@
+"""How many live cameras the machine holds, and the memory of sixteen.
+
+The site is terrace-pair several times over, each copy on ground of its own, played at true speed.
+"""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from itertools import count
+from pathlib import Path
+
+import cv2
+import numpy as np
+import yaml
+from common import Aims, data_folder, hardware, run_camtrack, write_table
+
+from camtrack.arrays import Size
+from camtrack.runtime.cameras import open_cameras
+from camtrack.runtime.site_file import load_site
+from camtrack.video.writer import VideoWriter
+
+START, SECONDS = 45, 15
+"""About five people are in view then."""
+SMALL, FULL_HD = (360, 288), (1920, 1080)
+LEAST_DETECTED, LONGEST_DELAY = 0.9, 0.5
+MOST_MEGABYTES = 1000
+_APART = 500.0
+aims = Aims()
+
+
+def site_of(folder: Path, size: Size, copies: int) -> Path:
+    original, cameras = load_site(data_folder() / "terrace-pair" / "site.yaml"), {}
+    for camera in open_cameras(original):
+        clip = folder / f"{camera.name}-{size[1]}.mp4"
+        if not clip.exists():
+            writer = VideoWriter(clip, size)
+            for frame in camera.footage.frames():
+                if START <= frame.time < START + SECONDS:
+                    writer.write(frame.time - START, cv2.resize(frame.image, size))
+            writer.close()
+        for copy in range(copies):
+            shift, name = np.eye(4), f"{camera.name}-{copy}"
+            shift[0, 3] = -_APART * copy
+            scale = np.diag([*camera.model.resized(size).scale, 1])
+            np.savetxt(folder / f"{name}.txt", scale @ camera.model.projection @ shift)
+            calibration = {"file": f"{name}.txt", "size": list(size)}
+            cameras[name] = {"source": clip.name, "calibration": calibration}
+    (folder / "site.yaml").write_text(yaml.safe_dump({"cameras": cameras}))
+    return folder / "site.yaml"
+
+
+def _detected(summary: dict) -> float:
+    return np.mean([camera["detected"] for camera in summary["cameras"].values()])
+
+
+def held(folder: Path, size: Size, overrides: Sequence[str]) -> list[object]:
+    """Pairs are added until the site falls short of what the same files get."""
+    alone, _, _ = run_camtrack(site_of(folder, size, 1), folder / "files", overrides)
+    best: list[object] = [0, "", ""]
+    for copies in count(1):
+        out = Path(tempfile.mkdtemp(dir=folder))
+        summary, _, megabytes = run_camtrack(
+            site_of(folder, size, copies), out, overrides, "--replay"
+        )
+        delay = summary["latency_s"]["p95"]
+        if _detected(summary) < LEAST_DETECTED * _detected(alone) or delay > LONGEST_DELAY:
+            break
+        best = [2 * copies, f"{1000 * delay:.0f} ms", f"{megabytes:.0f} MB"]
+    return best
+
+
+def capacity(folder: Path) -> Iterator[list[object]]:
+    yield ["25 frames a second", "cameras held", "95% of updates within", "memory"]
+    for size in (SMALL, FULL_HD):
+        yield [f"{size[0]}x{size[1]}", *held(folder, size, [])]
+
+
+def memory(folder: Path) -> Iterator[list[object]]:
+    yield ["peak MB of 16 cameras on files", "for 5 s", f"for {SECONDS} s"]
+    for size in (SMALL, FULL_HD):
+        site = site_of(folder, size, 8)
+        peaks = [
+            run_camtrack(site, folder / "files", [], f"--duration={s}")[2] for s in (5, SECONDS)
+        ]
+        aims.check(max(peaks) < MOST_MEGABYTES, f"under {MOST_MEGABYTES} MB at {size[1]}p")
+        yield [f"{size[0]}x{size[1]}", *(f"{peak:.0f}" for peak in peaks)]
+
+
+if __name__ == "__main__":
+    print(hardware())
+    with tempfile.TemporaryDirectory() as scratch:
+        for table in (memory, capacity):
+            rows = table(Path(scratch))
+            write_table("results.md", table.__name__, next(rows), rows)
+    aims.finish()

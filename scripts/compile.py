@@ -1,0 +1,20 @@
+"""Compile the trackers' loops now, so that no run or test waits for it.
+
+Numba notices a change only in a loop's own file, and not in those that it calls. So what it has
+kept is removed when any file with such loops is newer.
+"""
+
+import importlib
+import logging
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[1] / "camtrack"
+
+sources = [path for path in PACKAGE.rglob("*.py") if "@compiled" in path.read_text()]
+kept = list(PACKAGE.rglob("*.nb[ic]"))
+newest = max(path.stat().st_mtime for path in sources)
+for path in kept if any(path.stat().st_mtime < newest for path in kept) else ():
+    path.unlink()
+logging.basicConfig(level=logging.INFO, format="%(message)s")
+for path in sources:
+    importlib.import_module(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
