@@ -9,28 +9,55 @@ import pytest
 import camtrack
 
 ROOT = Path(__file__).parents[1]
+SHARED = {"__version__", "arrays", "compiled", "errors", "snapshot"}
+CORE = ["estimation", "geometry"]
+PARTS = [*CORE, "detection", "files", "fusion", "identity", "outputs", "tracking", "video"]
+ABOVE_PARTS = [*PARTS, "runtime"]
 MAY_IMPORT = {
     "files": [],
     "geometry": ["files"],
     "estimation": ["geometry"],
-    "tracking": ["estimation"],
-    "fusion": ["estimation"],
-    "identity": ["estimation"],
+    "tracking": CORE,
+    "fusion": CORE,
+    "identity": CORE,
     "video": ["files"],
     "detection": ["files", "geometry", "video"],
-    "outputs": ["estimation", "files", "geometry", "video"],
+    "outputs": [*CORE, "files", "video"],
+    "runtime": PARTS,
+    "nodes": ABOVE_PARTS,
+    "calibrating": ABOVE_PARTS,
+    "checking": ABOVE_PARTS,
+    "evaluation": ABOVE_PARTS,
+    "web": [*ABOVE_PARTS, "calibrating"],
+    "cli": [*ABOVE_PARTS, "nodes", "calibrating", "checking", "evaluation", "web"],
 }
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
+def imported_by(path):
+    """The names directly under `camtrack` that a file imports, in any form and at any depth."""
+    names = []
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("camtrack.")}
+
+
+@pytest.mark.parametrize(
+    "package", sorted(path.parent.name for path in ROOT.glob("camtrack/*/__init__.py"))
+)
 def test_imports_point_one_way(package):
-    imported = {
-        node.module.split(".")[1]
-        for path in (ROOT / "camtrack" / package).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("camtrack.")
-    }
-    assert imported <= {package, "arrays", "compiled", "errors", "snapshot", *MAY_IMPORT[package]}
+    earlier = list(MAY_IMPORT)[: list(MAY_IMPORT).index(package)]
+    assert set(MAY_IMPORT[package]) <= set(earlier)
+    for path in (ROOT / "camtrack" / package).rglob("*.py"):
+        assert imported_by(path) <= {package, *SHARED, *MAY_IMPORT[package]}, path
+
+
+def test_the_shared_modules_import_no_package():
+    for name in SHARED - {"__version__"}:
+        assert imported_by(ROOT / "camtrack" / f"{name}.py") <= SHARED
 
 
 def test_the_public_surface():

@@ -112,8 +112,10 @@ def passing(tmp_path_factory):
         writer.write(time, image)
     writer.close()
     np.savetxt(folder / "a.txt", mount.matrix)
-    site = "area: [[-1.5, 5], [1.5, 5], [1.5, 7], [-1.5, 7]]\ncameras: {a: {source: a.mp4, calibration: a.txt}}"
-    (folder / "site.yaml").write_text(site)
+    (folder / "site.yaml").write_text(
+        "area: [[-1.5, 5], [1.5, 5], [1.5, 7], [-1.5, 7]]\n"
+        "cameras: {a: {source: a.mp4, calibration: a.txt}}"
+    )
     return folder / "site.yaml", {t: each for t, each in truth.items() if t >= 3}
 
 

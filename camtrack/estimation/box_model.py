@@ -1,7 +1,7 @@
 """How a person's box and a detected one differ, and how likely that is.
 
 Boxes are compared in pixels, by centre column, bottom row and top row. Noise is in proportion to
-the person's height in the picture, so a far or low camera counts for direction and little for depth.
+the person's height in the picture, so a far or low camera counts for direction, not depth.
 """
 
 import math

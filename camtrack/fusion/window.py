@@ -56,7 +56,7 @@ class WindowAssociation:
         return Grouping(groups)
 
     def _batches(self, now: Tracklets) -> list[list[int]]:
-        """The tracks that are near one of other cameras, in sets that have no bearing on another."""
+        """The tracks that are near another camera's, in sets with no bearing on each other."""
         if len(set(now.cameras)) < 2:
             return []
         widest = now.covariances[:, 0, 0] + now.covariances[:, 1, 1] + self._assumed.bias**2
