@@ -7,13 +7,12 @@ import numpy as np
 from camtrack.arrays import Floats
 from camtrack.geometry.camera import Camera, at_height, pixel_grid
 
-FIGURE_HEIGHT = 1.75
 _MOST_LINES = 30
 _REACH = 5
 """In camera heights."""
 _SAMPLES = 160
 _LABELS_APART = 0.13
-# Metres across and up.
+# Metres across and up, of someone 1.75 m tall.
 _LIMBS = (
     [(-0.16, 0), (-0.08, 0.9), (0.08, 0.9), (0.16, 0)],
     [(-0.3, 0.85), (-0.21, 1.44), (0.21, 1.44), (0.3, 0.85)],
