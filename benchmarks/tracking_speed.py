@@ -1,10 +1,13 @@
 """Tracking and fusion against Stone Soup's GNN tracker, and against ten times the work."""
 
 import gc
+import math
 import tempfile
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +36,7 @@ from camtrack.runtime.stopwatch import Stopwatch
 
 LEAST_RATIOS = {"cmc2": 10, "wildtrack": 25}
 MOST_GROWTH = 12
-TURNS = 3
+TURNS, PARTS = 3, 8
 aims = Aims()
 
 Steps = Sequence[tuple[float, dict[str, Boxes]]]
@@ -52,8 +55,8 @@ def ours(site: Site, cameras: Sequence[SiteCamera], steps: Iterable) -> float:
     return seconds
 
 
-def stone_soup(site: Site, cameras: Sequence[SiteCamera], steps: Steps, noise: float) -> float:
-    """Camera after camera, on the foot points of sure boxes near the area, which are made first."""
+def stone_soup(site: Site, cameras: Sequence[SiteCamera], steps: Steps, noise: float) -> Iterator:
+    """A step for each camera's frame, on the foot points of sure boxes near the area."""
     sensor = LinearGaussian(4, (0, 2), noise**2 * np.eye(2))
     motion = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(0.5)] * 2)
     updater = KalmanUpdater(sensor)
@@ -70,10 +73,7 @@ def stone_soup(site: Site, cameras: Sequence[SiteCamera], steps: Steps, noise: f
             when = datetime(2000, 1, 1) + timedelta(seconds=seconds, microseconds=number)
             near = feet[((feet > low) & (feet < high)).all(1)]
             scans.append((when, {Detection(p[:, None], when, sensor) for p in near}))
-    began = time.process_time()
-    for _ in MultiTargetTracker(initiator, deleter, scans, associator, updater):
-        continue
-    return time.process_time() - began
+    return iter(MultiTargetTracker(initiator, deleter, scans, associator, updater))
 
 
 def beside_stone_soup() -> Iterator[list[object]]:
@@ -85,9 +85,12 @@ def beside_stone_soup() -> Iterator[list[object]]:
             (frames[0][0], {name: boxes for name, (_, boxes) in zip(found, frames, strict=True)})
             for frames in zip(*found.values(), strict=True)
         ]
-        before = ours(site, cameras, steps)
-        theirs = stone_soup(site, cameras, steps, noise=GATES[case] / 2)
-        own = (before + ours(site, cameras, steps)) / 2
+        peer, theirs, own = stone_soup(site, cameras, steps, noise=GATES[case] / 2), 0.0, 0.0
+        for _ in range(PARTS):  # in turns, as the machine's speed drifts
+            own += ours(site, cameras, steps) / PARTS
+            began = time.process_time()
+            deque(islice(peer, math.ceil(len(steps) * len(cameras) / PARTS)), 0)
+            theirs += time.process_time() - began
         aims.check(theirs / own >= least, f"{least} times Stone Soup on {case}")
         times = (f"{1000 * seconds / len(steps):.1f}" for seconds in (own, theirs))
         yield [case, *times, f"{theirs / own:.1f}", least]

@@ -14,6 +14,7 @@ from camtrack.estimation.box_model import (
     with_heavy_tails,
 )
 from camtrack.estimation.habits import biases
+from camtrack.geometry.body import FOOT_RADIUS
 from camtrack.geometry.pairs import touching
 
 Scene = tuple[Floats, Floats, Floats, Floats, float, float, Floats, Flags]
@@ -34,6 +35,29 @@ def framed(boxes: Floats, width: float, height: float) -> tuple[Floats, Flags, F
             cut[row, side] = edge < margin if side < 2 else edge > size - margin
         has_area[row] = edges[row, 2] - edges[row, 0] >= 1 and edges[row, 3] - edges[row, 1] >= 1
     return edges, cut, has_area
+
+
+@compiled("(f8[:, :], f8[:], f8[:])")
+def behind_toes(toes: Floats, distances: Floats, camera: Floats) -> Floats:
+    """The centres of people whose nearest points on the ground are `toes`."""
+    places = toes.copy()
+    for row in range(len(toes)):
+        stretch = FOOT_RADIUS / max(distances[row], FOOT_RADIUS)
+        for axis in range(2):
+            places[row, axis] += stretch * (toes[row, axis] - camera[axis])
+    return places
+
+
+@compiled("(f8[:, :], b1[:, :], f8[:, :], b1[:])")
+def height_ratios(edges: Floats, cut: Flags, expected: Floats, counts: Flags) -> Floats:
+    """Of the detected boxes that count and are whole, to those expected."""
+    ratios = np.empty(len(edges))
+    found = 0
+    for row in range(len(edges)):
+        if counts[row] and not cut[row].any():
+            ratios[found] = (edges[row, 3] - edges[row, 1]) / (expected[row, 3] - expected[row, 1])
+            found += 1
+    return ratios[:found]
 
 
 @compiled_part

@@ -14,7 +14,7 @@ from camtrack.estimation.habits import Acquaintances, Bias
 from camtrack.estimation.occlusion import visibility
 from camtrack.estimation.reports import Label
 from camtrack.estimation.sensor import GroundPoints, Hits, Pairings
-from camtrack.geometry.body import FOOT_RADIUS, PERSON_HEIGHT, Silhouettes, silhouettes
+from camtrack.geometry.body import PERSON_HEIGHT, Silhouettes, silhouettes
 from camtrack.geometry.boxes import centres
 from camtrack.geometry.camera import Camera
 
@@ -129,11 +129,11 @@ class BoxScan:
         if not len(self):
             return []
         toes, distances, is_sure = self._toes
-        stretch = FOOT_RADIUS / np.maximum(distances, FOOT_RADIUS)[:, None]
-        shapes = self._shapes(toes + stretch * (toes - self._camera.position[:2]))
-        ratios = (self._edges[:, 3] - self._edges[:, 1]) / (shapes.boxes[:, 3] - shapes.boxes[:, 1])
-        whole = is_sure & shapes.in_front & ~self._cut.any(1)
-        return list((self._person_height * ratios[whole]).tolist())
+        shapes = self._shapes(box_scans.behind_toes(toes, distances, self._camera.position))
+        ratios = box_scans.height_ratios(
+            self._edges, self._cut, shapes.boxes, is_sure & shapes.in_front
+        )
+        return list((self._person_height * ratios).tolist())
 
     @cached_property
     def _toes(self) -> tuple[Floats, Floats, Flags]:

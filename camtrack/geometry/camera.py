@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from camtrack.arrays import Floats, Size
+from camtrack.compiled import compiled
 from camtrack.geometry.lens import IdealLens, Lens
 from camtrack.geometry.terrain import Terrain
 
@@ -68,8 +69,25 @@ class Camera:
 
     def to_ground(self, pixels: Floats, height: float = 0.0) -> Floats:
         """Where the pixels' rays are `height` above the ground, (..., 2); NaN if nowhere."""
-        rays = self.rays(pixels)
-        return self.position[:2] + self.depth_to_ground(rays, height)[..., None] * rays[..., :2]
+        if self.terrain:
+            rays = self.rays(pixels)
+            return self.position[:2] + self.depth_to_ground(rays, height)[..., None] * rays[..., :2]
+        ideal = self.lens.undistort(pixels / self.scale)
+        places = _on_level(ideal.reshape(-1, 2), self._to_ray, self.position, height)
+        return places.reshape(ideal.shape)
+
+
+@compiled("(f8[:, :], f8[:, :], f8[:], f8)")
+def _on_level(ideal: Floats, to_ray: Floats, position: Floats, height: float) -> Floats:
+    places = np.full((len(ideal), 2), np.nan)
+    for row in range(len(ideal)):
+        u, v = ideal[row, 0], ideal[row, 1]
+        depth = (height - position[2]) / (to_ray[2, 0] * u + to_ray[2, 1] * v + to_ray[2, 2])
+        if 0 < depth < np.inf:
+            for axis in range(2):
+                ray = to_ray[axis, 0] * u + to_ray[axis, 1] * v + to_ray[axis, 2]
+                places[row, axis] = position[axis] + depth * ray
+    return places
 
 
 def looking_at(position: Floats, target: Floats, size: Size, angle_across: float) -> Camera:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from itertools import islice
 
 from camtrack.detection.boxes import Detector, no_boxes
 from camtrack.detection.thrift import Need, Thrift
@@ -21,6 +22,8 @@ _LEAD_FRAMES, _LEAD_SECONDS = 12, 0.1
 """On files a frame is judged by the tracks of this much earlier, so that detection can run ahead
 of tracking and still not depend on the timing of threads."""
 _PICTURES_AHEAD = 4
+_BURST = 24
+"""Frames that are tracked in one go. Inference would empty the CPU's caches between single ones."""
 _ROOM = threading.Semaphore(2 * (os.cpu_count() or 1))
 """For the pictures of all cameras that are in detection, or wait for it."""
 
@@ -45,13 +48,16 @@ class Worker:
         """Its files, decoded and detected on threads of their own. Boxes last `duration`."""
         camera = self.camera
         if camera.footage:
-            holds_all = self.keep_images or self.thrift is None
-            ahead = _PICTURES_AHEAD if holds_all else _LEAD_FRAMES
+            burst = _BURST if self.thrift is None and not self.keep_images else 1
+            ahead = _PICTURES_AHEAD if self.keep_images else max(_LEAD_FRAMES, burst)
             with (
                 ThreadPoolExecutor(self.at_once) as pool,
                 closing(prefetch(self._begun(camera.footage, after, pool), ahead)) as begun,
             ):
-                yield from (each.result() if isinstance(each, Future) else each for each in begun)
+                while some := list(islice(begun, burst)):
+                    yield from [
+                        each.result() if isinstance(each, Future) else each for each in some
+                    ]
         elif camera.recorded:
             for time in camera.recorded.times(duration):
                 if (site_time := self._site_time(time)) > after:
