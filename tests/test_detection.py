@@ -12,11 +12,12 @@ import pytest
 from scenes import SIZE, Mount
 
 from camtrack import InputError
+from camtrack.detection.letterbox import letterbox
 from camtrack.detection.motion import MotionDetector
 from camtrack.detection.quiet_imports import import_ultralytics
 from camtrack.detection.recorded import RecordedBoxes
 from camtrack.detection.weights import find_weights
-from camtrack.detection.yolo import OpenVinoYolo, TorchYolo, fitted_size, padded_size
+from camtrack.detection.yolo import OpenVinoYolo, TorchYolo
 from camtrack.geometry.camera import Camera
 from camtrack.video.frames import Frame
 from camtrack.video.pictures import read_picture
@@ -39,7 +40,7 @@ def by_left(boxes):
     [((360, 288), (384, 288)), ((1920, 1080), (640, 384)), ((160, 120), (320, 256))],
 )
 def test_the_input_size_suits_the_video(frame, network):
-    assert padded_size(fitted_size(frame, None)) == network
+    assert letterbox(frame, None).padded == network
 
 
 def test_openvino_finds_what_ultralytics_finds_from_any_thread(weights, street):

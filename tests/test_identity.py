@@ -134,6 +134,14 @@ def test_a_cameras_bias_is_learnt(tmp_path, monkeypatch):
     assert learning.idf1 > 95 > judge(site, people)[0].idf1
 
 
+def test_a_colour_is_the_median_of_its_part():
+    image = np.random.default_rng(0).integers(0, 256, (60, 40, 3), np.uint8)
+    chest = colours(image, np.array([[10, 10, 21, 49, 1.0]]))[0, :3]
+    blue, green, red = np.log(np.median(image[18:24, 13:19], (0, 1)) + 20)
+    expected = [(blue + green + red) / 3, red - green, (red + green) / 2 - blue]
+    assert chest == pytest.approx(np.divide(expected, [0.3, 0.08, 0.08]))
+
+
 def test_only_people_in_plain_view_are_described():
     image = np.full((200, 300, 3), 128, np.uint8)
     image[20:70, 20:60], image[20:70, 100:140] = (30, 30, 200), (200, 30, 30)

@@ -1,6 +1,7 @@
 """Detecting less: which frames, which part of them, and in how many bits."""
 
 import json
+import re
 import shutil
 
 import cv2
@@ -14,12 +15,15 @@ from camtrack.detection.conversion import converted
 from camtrack.detection.framing import framing_for
 from camtrack.detection.quiet_imports import import_ultralytics
 from camtrack.detection.thrift import LONGEST_PAUSE, LONGEST_SLEEP, PERIOD, Need, Thrift
+from camtrack.detection.yolo import OpenVinoYolo
 from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
 from camtrack.geometry.camera import Camera
 from camtrack.geometry.views import ground_view
+from camtrack.runtime import precision
 from camtrack.runtime.attention import Attention, phases
 from camtrack.runtime.clock import Observation
+from camtrack.runtime.site_file import load_site
 from camtrack.snapshot import Track
 from camtrack.video.frames import Frame
 from camtrack.video.pictures import read_picture
@@ -145,6 +149,21 @@ def test_int8_is_calibrated_on_the_site(weights, passing, tmp_path, monkeypatch)
     monkeypatch.setenv("CAMTRACK_CACHE", str(cache))
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     tracked(passing, tmp_path / "out", "--set=detector.precision=int8")
-    (kept,) = cache.glob("*int8*/holds")
-    assert "FakeQuantize" in kept.with_name("model.xml").read_text()
+    (kept,) = cache.glob("*int8*/model.xml")
+    assert "FakeQuantize" in kept.read_text() and "stock" not in kept.parent.name
     assert not (tmp_path / "home").exists()
+
+
+@pytest.mark.xdist_group("passing")
+def test_a_model_that_does_not_hold_is_neither_used_nor_kept(
+    weights, passing, tmp_path, monkeypatch, caplog
+):
+    yolo = OpenVinoYolo(weights, 1, 0.15, None)
+    yolo.use(own := shutil.copytree(yolo.model_file.parent, tmp_path / "own") / "model.xml")
+    monkeypatch.setattr(precision, "has_fast_int8", lambda: True)
+    precision.set_precision(load_site(passing[0], ["detector.precision=float"]), yolo, [])
+    assert yolo.model_file == own and not caplog.text
+    monkeypatch.setattr(precision, "LEAST_KEPT", 1.01)
+    precision.set_precision(load_site(passing[0]), yolo, [])
+    assert yolo.model_file == own and list(tmp_path.iterdir()) == [own.parent]
+    assert int(re.search(r"int8 is not used: it finds only (\d+)%", caplog.text)[1]) >= 95

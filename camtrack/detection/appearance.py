@@ -1,13 +1,14 @@
 """What each detected person looks like: the colour of each part of the body."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 
 import cv2
 import numpy as np
 
 from camtrack.arrays import Flags, Floats, Image
+from camtrack.compiled import compiled, compiled_part
 from camtrack.detection.boxes import Boxes
-from camtrack.geometry.boxes import areas
 
 Describer = Callable[[Image, Boxes], Floats]
 """A row for each box, scaled so that people differ by about 1 in each column. NaN: not seen."""
@@ -27,36 +28,64 @@ _SMALLEST = 24
 
 
 def colours(image: Image, boxes: Boxes) -> Floats:
-    rows = np.flatnonzero(in_plain_view(boxes, image))
-    described = np.full((len(boxes), len(_PARTS), 3), np.nan)
-    if len(rows):
-        crops = np.array([crop(image, box, _CROP) for box in boxes[rows]])
-        for part, (top, bottom, inset) in enumerate(_PARTS):
-            pixels = np.sort(crops[:, top:bottom, inset:-inset].reshape(len(rows), -1, 3), 1)
-            middle = pixels.shape[1] // 2
-            described[rows, part] = pixels[:, middle - 1] / 2 + pixels[:, middle] / 2
-    return (np.log(described + _DARKEST) @ _OPPONENTS.T / _SPREADS).reshape(-1, COLOURS)
+    is_plain = in_plain_view(boxes, image)
+    crops = [crop(image, box, _CROP) for box in boxes[is_plain].tolist()]
+    return _described(np.array(crops, np.uint8).reshape(-1, _CROP[1], _CROP[0], 3), is_plain)
 
 
-def crop(image: Image, box: Floats, size: tuple[int, int]) -> Image:
-    left, top, right, bottom = np.maximum(box[:4], 0).astype(int).tolist()
+def crop(image: Image, box: Sequence[float], size: tuple[int, int]) -> Image:
+    left, top, right, bottom = (max(int(edge), 0) for edge in box[:4])
     return cv2.resize(image[top : bottom + 1, left : right + 1], size, interpolation=cv2.INTER_AREA)
 
 
 def in_plain_view(boxes: Boxes, image: Image) -> Flags:
     """The sure boxes that are whole, large enough, and not behind a box that reaches lower."""
-    low = np.maximum(boxes[:, None, :2], boxes[:, :2])
-    high = np.minimum(boxes[:, None, 2:4], boxes[:, 2:4])
-    shared = np.maximum(high - low, 0).prod(2) / np.maximum(areas(boxes[:, :4]), 1)[:, None]
-    hidden = (shared * (boxes[:, 3] > boxes[:, 3, None])).sum(1)
-    inside = (
-        (boxes[:, 0] > 1) & (boxes[:, 2] < image.shape[1] - 2) & (boxes[:, 3] < image.shape[0] - 2)
-    )
-    is_tall = boxes[:, 3] - np.maximum(boxes[:, 1], 0) >= _SMALLEST
-    return (
-        inside
-        & is_tall
-        & (boxes[:, 2] > boxes[:, 0])
-        & (hidden <= _MOST_HIDDEN)
-        & (boxes[:, 4] >= _LEAST_SCORE)
-    )
+    return _in_plain_view(boxes, image.shape[1], image.shape[0])
+
+
+@compiled("(f8[:, :], i8, i8)")
+def _in_plain_view(boxes: Boxes, width: int, height: int) -> Flags:
+    is_plain = np.zeros(len(boxes), np.bool_)
+    for row in range(len(boxes)):
+        left, top, right, bottom, score = boxes[row, :5]
+        is_whole = 1 < left < right < width - 2 and bottom < height - 2
+        if is_whole and score >= _LEAST_SCORE and bottom - max(top, 0) >= _SMALLEST:
+            hidden = 0.0
+            for other in boxes:
+                if other[3] > bottom:
+                    across = max(min(right, other[2]) - max(left, other[0]), 0)
+                    hidden += across * max(bottom - max(top, other[1]), 0)
+            is_plain[row] = hidden <= _MOST_HIDDEN * max((right - left) * (bottom - top), 1)
+    return is_plain
+
+
+@compiled_part
+def _median(levels: Image) -> float:
+    counts = np.zeros(256, np.int16)
+    for pixel in levels.flat:
+        counts[pixel] += 1
+    passed, low = 0, -1
+    for level in range(256):
+        passed += counts[level]
+        if low < 0 and 2 * passed >= levels.size:
+            low = level
+        if 2 * passed > levels.size:
+            break
+    return (low + level) / 2
+
+
+@compiled("(u1[:, :, :, :], b1[:])")
+def _described(crops: Image, is_plain: Flags) -> Floats:
+    """`crops` has a picture for each box that is plain."""
+    described, taken = np.full((len(is_plain), COLOURS), np.nan), 0
+    for row in range(len(is_plain)):
+        if is_plain[row]:
+            described[row] = 0
+            for part, (top, bottom, inset) in enumerate(_PARTS):
+                for channel in range(3):
+                    level = _median(crops[taken, top:bottom, inset:-inset, channel])
+                    for axis in range(3):
+                        weight = _OPPONENTS[axis, channel] / _SPREADS[axis]
+                        described[row, 3 * part + axis] += weight * math.log(level + _DARKEST)
+            taken += 1
+    return described

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
+
 from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.detection.weights import cache_folder, sha256
 from camtrack.errors import InputError
@@ -31,7 +33,7 @@ class ConvertedModel:
 
 def converted(weights: Path) -> ConvertedModel:
     folder = cache_folder() / f"openvino-{_CACHE_FORMAT}-{sha256(weights)[:16]}"
-    if not _is_whole(folder):
+    if not is_whole(folder):
         _convert_in_subprocess(weights, folder)
     facts = json.loads((folder / "model.json").read_text())
     del facts["bytes"]
@@ -57,7 +59,19 @@ def _sizes(folder: Path) -> list[int]:
     return [(folder / name).stat().st_size for name in ("model.xml", "model.bin")]
 
 
-def _is_whole(folder: Path) -> bool:
+def seal(folder: Path, facts: dict[str, object]) -> None:
+    (folder / "model.json").write_text(json.dumps(facts | {"bytes": _sizes(folder)}))
+
+
+def keep(made: Path, folder: Path) -> None:
+    """Move a sealed model into the cache, unless another run has finished first."""
+    with FileLock(folder.with_name("models.lock")):
+        if not is_whole(folder):
+            shutil.rmtree(folder, ignore_errors=True)
+            made.rename(folder)
+
+
+def is_whole(folder: Path) -> bool:
     try:
         return bool(json.loads((folder / "model.json").read_text())["bytes"] == _sizes(folder))
     except (OSError, ValueError, KeyError):
@@ -76,9 +90,7 @@ def _convert_in_subprocess(weights: Path, folder: Path) -> None:
                 f"{weights}: cannot be converted ({last_line[:200]}). "
                 "Name the .pt file of an ultralytics detection model."
             )
-        if not _is_whole(folder):  # another run may have finished first
-            shutil.rmtree(folder, ignore_errors=True)
-            (Path(scratch) / "model_openvino_model").rename(folder)
+        keep(Path(scratch) / "model_openvino_model", folder)
 
 
 def _people_alone(model: Any, person: int) -> int:
@@ -103,8 +115,7 @@ def _convert(weights: Path, scratch: Path) -> None:
     head = "ranked" if metadata.get("end2end") else "dense"
     if "RTDETR" in type(model.model.model[-1]).__name__:
         head = "queries"
-    facts = {"person_class": person, "stride": max(32, metadata["stride"]), "head": head}
-    (folder / "model.json").write_text(json.dumps(facts | {"bytes": _sizes(folder)}))
+    seal(folder, {"person_class": person, "stride": max(32, metadata["stride"]), "head": head})
 
 
 if __name__ == "__main__":

@@ -1,32 +1,36 @@
-"""A converted model in 8 bits, calibrated on pictures of the site, in a process of its own."""
+"""A converted model in 8 bits, calibrated on pictures, in a process of its own."""
 
-import importlib.util
+import importlib
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from camtrack.arrays import Image
+from camtrack.detection.conversion import keep, seal
 from camtrack.detection.quiet_imports import import_openvino
 from camtrack.errors import InputError
 
 
-def quantize(model: Path, inputs: Sequence[Image], folder: Path) -> None:
-    """`inputs` are pictures as the network gets them. The result is `folder`/model.xml."""
-    if importlib.util.find_spec("nncf") is None:
-        raise InputError("needs NNCF. Run `pip install nncf`, or remove this key.")
+@contextmanager
+def quantized(model: Path, inputs: Sequence[Image], folder: Path) -> Iterator[Path]:
+    """`inputs` are pictures as the network gets them. Unless the block fails, the model that it
+    tries is then kept as `folder`/model.xml."""
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         np.savez(Path(scratch, "inputs.npz"), *inputs)
         command = [sys.executable, "-P", "-m", __name__, str(model), scratch]
         result = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if result.returncode:
             last_line = (result.stderr.strip() or "no message").splitlines()[-1]
-            raise InputError(f"the model cannot be quantized ({last_line[:200]}). Remove this key.")
-        if not folder.exists():  # another run may have finished first
-            Path(scratch, "model").rename(folder)
+            raise InputError(f"the model cannot be quantized ({last_line[:200]}).")
+        made = Path(scratch, "model")
+        seal(made, {})
+        yield made / "model.xml"
+        keep(made, folder)
 
 
 def _quantize(model: Path, scratch: Path) -> None:
@@ -36,14 +40,14 @@ def _quantize(model: Path, scratch: Path) -> None:
     pictures = np.load(scratch / "inputs.npz").values()
     inputs = [(p[None, ..., ::-1] / np.float32(255)).transpose(0, 3, 1, 2).copy() for p in pictures]
     graph = openvino.Core().read_model(model)
-    quantized = nncf.quantize(
+    lowered = nncf.quantize(
         graph,
         nncf.Dataset(inputs),
         preset=nncf.QuantizationPreset.MIXED,
         subset_size=len(inputs),
         ignored_scope=nncf.IgnoredScope(names=_decoding(graph), validate=False),
     )
-    openvino.save_model(quantized, scratch / "model" / "model.xml", compress_to_fp16=False)
+    openvino.save_model(lowered, scratch / "model" / "model.xml", compress_to_fp16=False)
 
 
 def _decoding(graph: object) -> list[str]:

@@ -44,7 +44,8 @@ class Reidentifier:
     def __call__(self, image: Image, boxes: Boxes) -> Floats:
         described = np.full((len(boxes), self.width), np.nan)
         for row in np.flatnonzero(in_plain_view(boxes, image)):
-            described[row] = self._embedding(crop(image, boxes[row], self._size)) @ self._projection
+            picture = crop(image, boxes[row].tolist(), self._size)
+            described[row] = self._embedding(picture) @ self._projection
         return described
 
     def _embedding(self, picture: Image) -> Floats:

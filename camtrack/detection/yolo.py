@@ -1,7 +1,6 @@
 """YOLO person detection: one model for all cameras, on OpenVINO or on a GPU."""
 
 import ctypes
-import math
 import os
 import queue
 import sys
@@ -13,14 +12,14 @@ import cv2
 import numpy as np
 
 from camtrack.arrays import Floats, Image, Size
-from camtrack.detection.boxes import MAX_BOXES, Boxes, no_boxes
+from camtrack.compiled import compiled
+from camtrack.detection.boxes import MAX_BOXES, Boxes
 from camtrack.detection.conversion import converted, person_class
+from camtrack.detection.letterbox import Letterbox, letterbox
 from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.errors import InputError
 from camtrack.video.frames import Frame
 
-_SHORTEST_SIDE, _LONGEST_SIDE = 320, 640
-_PADDING_GREY = 114
 _NMS_OVERLAP = 0.6
 
 
@@ -40,16 +39,6 @@ def yolo_detector(
     return TorchYolo(weights, confidence, side, device)
 
 
-def fitted_size(frame: Size, side: int | None) -> Size:
-    """The frame as the network gets it. Enlarging adds cost and no detail, so mostly it is not."""
-    scale = (side or min(max(*frame, _SHORTEST_SIDE), _LONGEST_SIDE)) / max(frame)
-    return max(1, round(frame[0] * scale)), max(1, round(frame[1] * scale))
-
-
-def padded_size(size: Size, stride: int = 32) -> Size:
-    return math.ceil(size[0] / stride) * stride, math.ceil(size[1] / stride) * stride
-
-
 def _has_cuda() -> bool:
     try:  # asking the driver first spares machines without one the import of torch
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
@@ -62,6 +51,7 @@ def _has_cuda() -> bool:
 
 class OpenVinoYolo:
     def __init__(self, weights: Path, frames: int, confidence: float, side: int | None) -> None:
+        self.weights = weights
         self._model = converted(weights)
         self.model_file = self._model.xml
         self._confidence = confidence
@@ -81,40 +71,33 @@ class OpenVinoYolo:
         self.model_file, self._requests = model_file, {}
 
     def as_input(self, image: Image, side: int | None = None) -> Image:
-        """Scaled, and padded all round."""
-        size = (image.shape[1], image.shape[0])
-        fitted = fitted_size(size, side or self._side)
-        across, down = np.subtract(padded_size(fitted, self._model.stride), fitted).tolist()
-        borders = down // 2, down - down // 2, across // 2, across - across // 2
-        scaled = image if fitted == size else cv2.resize(image, fitted)
-        return cv2.copyMakeBorder(scaled, *borders, cv2.BORDER_CONSTANT, value=[_PADDING_GREY] * 3)
+        return self._letterbox(image, side).around(image)
+
+    def _letterbox(self, image: Image, side: int | None) -> Letterbox:
+        return letterbox((image.shape[1], image.shape[0]), side or self._side, self._model.stride)
 
     def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
-        size, image = (frame.image.shape[1], frame.image.shape[0]), self.as_input(frame.image, side)
-        fitted, padded = fitted_size(size, side or self._side), (image.shape[1], image.shape[0])
-        left, top = (padded[0] - fitted[0]) // 2, (padded[1] - fitted[1]) // 2
-        requests = self._requests.get(padded) or self._compile(padded)
-        request = requests.get()
+        box = self._letterbox(frame.image, side)
+        requests = self._requests.get(box.padded) or self._compile(box.padded)
+        request, given = taken = requests.get()
         try:
-            request.get_input_tensor().data[0] = image
+            box.around(frame.image, given)
             request.start_async()
             request.wait()
-            boxes = self._people(request.get_output_tensor(0).data[0], padded)
+            return box.in_frame(self._people(request.get_output_tensor(0).data[0], box.padded))
         finally:
-            requests.put(request)
-        corners = (boxes[:, :4] - [left, top] * 2) * np.tile(np.divide(size, fitted), 2)
-        boxes[:, :4] = np.clip(corners, 0, size * 2)
-        return boxes
+            requests.put(taken)
 
     def _compile(self, size: Size) -> queue.SimpleQueue[Any]:
         with self._compiling:
             if size not in self._requests:
                 # Pinned threads could not step aside for the decoders and the tracker.
                 options = {"NUM_STREAMS": self._streams, "ENABLE_CPU_PINNING": False}
-                compiled = self._core.compile_model(self._graph(size), "CPU", options)
+                model = self._core.compile_model(self._graph(size), "CPU", options)
                 requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
                 for _ in range(2 * self._streams):  # so that the next frame is always waiting
-                    requests.put(compiled.create_infer_request())
+                    request = model.create_infer_request()
+                    requests.put((request, request.get_input_tensor().data[0]))
                 self._requests[size] = requests
             return self._requests[size]
 
@@ -140,13 +123,24 @@ class OpenVinoYolo:
             if self._model.head == "queries":
                 boxes[:, :4] = _corners(boxes[:, :4] * (size * 2))
             return boxes
-        keep = np.flatnonzero(output[4 + person] >= self._confidence)
-        if not len(keep):
-            return no_boxes()
-        shapes, scores = output[:4, keep].T.astype(float), output[4 + person, keep]
-        corners = _corners(shapes)
-        best = cv2.dnn.NMSBoxes(np.hstack([corners[:, :2], shapes[:, 2:]]), scores, 0, _NMS_OVERLAP)
-        return np.column_stack([corners, scores])[best[:MAX_BOXES]]
+        shapes, boxes = _candidates(output, 4 + person, self._confidence)
+        if not len(boxes):
+            return boxes
+        return boxes[cv2.dnn.NMSBoxes(shapes, boxes[:, 4], 0, _NMS_OVERLAP)[:MAX_BOXES]]
+
+
+@compiled("(f4[:, :], i8, f4)")
+def _candidates(output: Floats, row: int, confidence: float) -> tuple[Floats, Boxes]:
+    """The anchors that score enough in `row`: by corner and size, and as boxes."""
+    anchors = np.flatnonzero(output[row] >= confidence)
+    shapes, boxes = np.empty((len(anchors), 4)), np.empty((len(anchors), 5))
+    for place, anchor in enumerate(anchors):
+        for axis in range(2):
+            centre, size = np.float64(output[axis, anchor]), np.float64(output[2 + axis, anchor])
+            shapes[place, axis], shapes[place, 2 + axis] = centre - size / 2, size
+            boxes[place, axis], boxes[place, 2 + axis] = centre - size / 2, centre + size / 2
+        boxes[place, 4] = output[row, anchor]
+    return shapes, boxes
 
 
 def _corners(centre_and_size: Floats) -> Floats:
@@ -178,7 +172,7 @@ class TorchYolo:
 
     def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
         size = (frame.image.shape[1], frame.image.shape[0])
-        width, height = padded_size(fitted_size(size, side or self._side))
+        width, height = letterbox(size, side or self._side).padded
         with self._lock:
             (result,) = self._model.predict(
                 np.ascontiguousarray(frame.image), imgsz=(height, width), **self._options

@@ -11,24 +11,13 @@ from camtrack.detection.boxes import Boxes, Detector
 from camtrack.detection.framing import Framing, framing_for
 from camtrack.detection.motion import MotionDetector
 from camtrack.detection.reidentification import Reidentifier
-from camtrack.detection.weights import find_weights
-from camtrack.detection.yolo import Yolo, yolo_detector
+from camtrack.detection.yolo import Yolo
 from camtrack.errors import InputError
 from camtrack.runtime.cameras import SiteCamera
+from camtrack.runtime.precision import set_precision
 from camtrack.runtime.site import Site
+from camtrack.runtime.site_yolo import site_yolo
 from camtrack.video.frames import Frame
-
-
-def site_yolo(site: Site, frames: int) -> Yolo | None:
-    """The one model, for this many frames at a time, if the site uses any."""
-    settings = site.detector
-    if not frames or settings.kind != "yolo":
-        return None
-    try:
-        weights = find_weights(settings.weights)
-        return yolo_detector(weights, frames, settings.confidence, settings.size, settings.device)
-    except InputError as error:
-        raise site.error(("detector", "weights"), error) from None
 
 
 class Detectors:
@@ -38,10 +27,8 @@ class Detectors:
         self._yolo = site_yolo(site, len(watched) * (1 if site.has_streams else 2))
         self.at_once = 2 if self._yolo else 1
         """Frames of one file in detection at a time, so that inference never waits for one."""
-        if self._yolo and site.detector.precision == "int8":
-            from camtrack.runtime.precision import lower_precision
-
-            lower_precision(site, self._yolo, watched)
+        if self._yolo:
+            set_precision(site, self._yolo, watched)
         is_thrifty = self._yolo and not site.detector.every_frame
         self.thrifty = [camera.name for camera in watched if is_thrifty]
         """The cameras that may leave frames out."""
@@ -90,6 +77,8 @@ class Detectors:
 
 def _in_part(yolo: Yolo, framing: Framing, frame: Frame) -> Boxes:
     left, top, right, bottom = framing.crop
+    if framing.size == frame.image.shape[1::-1]:
+        return yolo(frame, framing.side)
     boxes = yolo(Frame(frame.time, frame.image[top:bottom, left:right]), framing.side)
     boxes[:, :4] += (left, top) * 2
     return boxes

@@ -14,8 +14,8 @@ from camtrack.detection.boxes import Boxes, Detector
 from camtrack.detection.motion import BlobDetector
 from camtrack.errors import InputError
 from camtrack.runtime.cameras import Input, open_input
-from camtrack.runtime.detectors import site_yolo
 from camtrack.runtime.site import Site
+from camtrack.runtime.site_yolo import site_yolo
 from camtrack.video.addresses import Address
 from camtrack.video.frames import Frame, check_size
 from camtrack.video.stream import LoginRefused, StreamError, read_stream

@@ -1,14 +1,20 @@
-"""`detector.precision: int8`: calibrate on the site's pictures once, and see that it holds."""
+"""`detector.precision`: a model in 8 bits is calibrated once, and used if it holds."""
 
 import hashlib
 import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from itertools import islice
+from pathlib import Path
+
+from llvmlite.binding import get_host_cpu_features
 
 from camtrack.arrays import Image
-from camtrack.detection.quantization import quantize
+from camtrack.detection.conversion import is_whole
+from camtrack.detection.quantization import quantized
+from camtrack.detection.stock_pictures import stock_pictures
+from camtrack.detection.weights import DEFAULT_SHA256, sha256
 from camtrack.detection.yolo import OpenVinoYolo, Yolo
 from camtrack.errors import InputError
 from camtrack.estimation.box_sensor import BIRTH_SCORE
@@ -27,35 +33,56 @@ _SAME_BOX = 0.7
 _log = logging.getLogger("camtrack")
 
 
-def lower_precision(site: Site, yolo: Yolo, cameras: Sequence[SiteCamera]) -> None:
-    """Where that cannot be done or does not hold, the model stays as it is."""
+def set_precision(site: Site, yolo: Yolo, cameras: Sequence[SiteCamera]) -> None:
+    """`auto` takes no picture of the site, so no track depends on later or earlier footage."""
+    precision, chosen = site.detector.precision, cameras[:_MOST_CAMERAS]
     if not isinstance(yolo, OpenVinoYolo):
-        raise site.error(("detector", "precision"), "is for a CPU. Set `detector.device: cpu`.")
-    sources = sorted((c.name, str(site.cameras[c.name].source)) for c in cameras)
-    key = hashlib.sha256(ascii((site.folder.resolve(), sources)).encode()).hexdigest()[:16]
+        if precision == "int8":
+            raise site.error(("detector", "precision"), "is for a CPU. Set `detector.device: cpu`.")
+    elif precision == "int8":
+        sources = sorted((c.name, str(site.cameras[c.name].source)) for c in cameras)
+        key = hashlib.sha256(ascii((site.folder.resolve(), sources)).encode()).hexdigest()[:16]
+        each = _PICTURES // len(chosen)
+        _lower(yolo, key, lambda: [p for camera in chosen for p in _pictures(site, camera, each)])
+    elif precision == "auto" and has_fast_int8() and sha256(yolo.weights) == DEFAULT_SHA256:
+        _lower(yolo, "stock", lambda: stock_pictures(_PICTURES))
+
+
+def has_fast_int8() -> bool:
+    """Without VNNI, 8 bits gain little, and their sums may saturate."""
+    try:
+        features = get_host_cpu_features()
+    except RuntimeError:
+        return False
+    return bool(features.get("avx512vnni") or features.get("avxvnni"))
+
+
+def _lower(yolo: OpenVinoYolo, key: str, pictures: Callable[[], list[Image]]) -> None:
+    """Where that cannot be done or does not hold, the model stays as it is."""
     original = yolo.model_file
     folder = original.parent.with_name(f"{original.parent.name}-int8-{key}")
-    if (folder / "holds").exists():
+    if is_whole(folder):
         return yolo.use(folder / "model.xml")
+    try:
+        _calibrate(yolo, pictures(), folder)
+    except (InputError, OSError) as error:
+        yolo.use(original)
+        _log.warning("int8 is not used: %s `detector.precision: float` spares the attempt.", error)
 
-    chosen = cameras[:_MOST_CAMERAS]
-    pictures = [p for c in chosen for p in _pictures(site, c, _PICTURES // len(chosen))]
+
+def _calibrate(yolo: OpenVinoYolo, pictures: Sequence[Image], folder: Path) -> None:
     unseen = [Frame(0, picture) for picture in pictures[1::2]]
     sure = [boxes[boxes[:, 4] >= BIRTH_SCORE, :4] for boxes in map(yolo, unseen)]
     if (people := sum(map(len, sure))) < _FEWEST_PEOPLE:
-        return _log.warning("int8 is not used yet: too few people were seen to calibrate it.")
-    try:
-        quantize(original, [yolo.as_input(picture) for picture in pictures[::2]], folder)
-    except InputError as error:
-        raise site.error(("detector", "precision"), error) from None
+        raise InputError("too few people were seen to calibrate it.")
+    inputs = [yolo.as_input(picture) for picture in pictures[::2]]
+    with quantized(yolo.model_file, inputs, folder) as trial:
+        yolo.use(trial)
+        shared = (overlaps(b, yolo(frame)[:, :4]) for b, frame in zip(sure, unseen, strict=True))
+        kept = sum((each > _SAME_BOX).any(1).sum() for each in shared) / people
+        if kept < LEAST_KEPT:
+            raise InputError(f"it finds only {kept:.0%} of the people.")
     yolo.use(folder / "model.xml")
-    shared = (overlaps(b, yolo(frame)[:, :4]) for b, frame in zip(sure, unseen, strict=True))
-    kept = sum((each > _SAME_BOX).any(1).sum() for each in shared) / people
-    if kept >= LEAST_KEPT:
-        (folder / "holds").touch()
-    else:
-        yolo.use(original)
-        _log.warning("int8 is not used: it finds only %.0f%% of the people here.", 100 * kept)
 
 
 def _pictures(site: Site, camera: SiteCamera, count: int) -> list[Image]:

@@ -89,7 +89,7 @@ class DetectorSection(Section):
     confidence: float = Field(default=0.15, gt=0, lt=1)
     size: int | None = Field(default=None, ge=96, le=4096)
     device: Annotated[str, AnyCase] = "auto"
-    precision: Annotated[Literal["auto", "int8"], AnyCase] = "auto"
+    precision: Annotated[Literal["auto", "float", "int8"], AnyCase] = "auto"
     every_frame: bool = False
 
 

@@ -1,0 +1,50 @@
+"""From a frame to a network's input, which is scaled and padded all round, and back."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import cv2
+
+from camtrack.arrays import Image, Size
+from camtrack.compiled import compiled
+from camtrack.detection.boxes import Boxes
+
+_SHORTEST_SIDE, _LONGEST_SIDE = 320, 640
+_PADDING = (114, 114, 114)
+
+
+@dataclass(frozen=True)
+class Letterbox:
+    frame: Size
+    fitted: Size
+    padded: Size
+
+    def around(self, image: Image, into: Image | None = None) -> Image:
+        across, down = self.padded[0] - self.fitted[0], self.padded[1] - self.fitted[1]
+        borders = down // 2, down - down // 2, across // 2, across - across // 2
+        scaled = image if self.fitted == self.frame else cv2.resize(image, self.fitted)
+        return cv2.copyMakeBorder(scaled, *borders, cv2.BORDER_CONSTANT, into, _PADDING)
+
+    def in_frame(self, boxes: Boxes) -> Boxes:
+        return _moved_back(boxes, self.frame, self.fitted, self.padded)
+
+
+@lru_cache(256)
+def letterbox(frame: Size, side: int | None, stride: int = 32) -> Letterbox:
+    """`side` is the longer one, as fitted. Enlarging adds cost and no detail, so mostly none is."""
+    scale = (side or min(max(*frame, _SHORTEST_SIDE), _LONGEST_SIDE)) / max(frame)
+    width, height = max(1, round(frame[0] * scale)), max(1, round(frame[1] * scale))
+    padded = math.ceil(width / stride) * stride, math.ceil(height / stride) * stride
+    return Letterbox(frame, (width, height), padded)
+
+
+@compiled("(f8[:, :], UniTuple(i8, 2), UniTuple(i8, 2), UniTuple(i8, 2))")
+def _moved_back(boxes: Boxes, frame: Size, fitted: Size, padded: Size) -> Boxes:
+    moved = boxes.copy()
+    for row in range(len(boxes)):
+        for edge in range(4):
+            axis = edge % 2
+            inside = boxes[row, edge] - (padded[axis] - fitted[axis]) // 2
+            moved[row, edge] = min(max(inside * (frame[axis] / fitted[axis]), 0), frame[axis])
+    return moved
