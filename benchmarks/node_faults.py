@@ -24,7 +24,9 @@ from fleet import Fleet, agreement, comparisons, give_addresses
 from private_network import PrivateNetwork
 from scenes import Mount, room, walk, write_site
 
-CUTS, CUT, HEALED = 4, 6.0, 8.0
+CUTS = (4.0, 4.4, 4.8, 5.2, 5.6, 6.0, 6.4, 6.8)
+"""Seconds. They differ, so that healings fall anywhere between two attempts to reconnect."""
+HEALED = 8.0
 NETWORKS = {"sound": (0.0, 0.0), "10% loss, 100 ms each way": (0.1, 0.1)}
 
 
@@ -58,8 +60,8 @@ def on_bad_links(folder: Path) -> Iterator[list[object]]:
 
 def _cut_and_heal(network: PrivateNetwork, folder: Path) -> list[str]:
     """Someone new comes every 2 s. The first 20 s have no cut, and each node is then cut off."""
-    lanes, seconds = (0.5, 1.7, 2.9, 4.1, 5.3), 25 + CUTS * (CUT + HEALED)
-    people = [walk((2 * n, 1, lanes[n % 5]), (2 * n + 8, 7, lanes[n % 5])) for n in range(50)]
+    lanes, seconds = (0.5, 1.7, 2.9, 4.1, 5.3), 25 + sum(CUTS) + len(CUTS) * HEALED
+    people = [walk((2 * n, 1, lanes[n % 5]), (2 * n + 8, 7, lanes[n % 5])) for n in range(70)]
     mounts = room() | {"d": Mount((-3, 7, 3.2), (4, 3, 0.5))}
     site = give_addresses(write_site(folder, mounts, people, seconds), network.hosts)
     subprocess.run(command("certificates", site), check=True, capture_output=True)
@@ -72,9 +74,9 @@ def _cut_and_heal(network: PrivateNetwork, folder: Path) -> list[str]:
         fleet.wait_for("a")
         time.sleep(20)
         first_cut = time.time()
-        for lonely in range(CUTS):
-            network.cut = {frozenset([lonely, other]) for other in range(4)}
-            time.sleep(CUT)
+        for number, cut in enumerate(CUTS):
+            network.cut = {frozenset([number % 4, other]) for other in range(4)}
+            time.sleep(cut)
             network.cut = set()
             healings.append(time.time())
             time.sleep(HEALED)

@@ -63,7 +63,9 @@ class Portrait:
         """The log-odds of one person against two. It is 0 where either has seen nothing."""
         parts = self.sums, self.looks, other.sums, other.looks
         shape = self.sums.shape
-        if other.sums.shape != shape:
+        if len(shape) == 1 and other.sums.ndim == 2:
+            shape = other.sums.shape
+        elif other.sums.shape != shape:
             parts = np.broadcast_arrays(*parts)  # type: ignore[assignment]
             shape = parts[0].shape
         return _likeness(*(part.reshape(-1, shape[-1]) for part in parts)).reshape(shape[:-1])
@@ -102,13 +104,17 @@ def _passed_on(
 
 @compiled("(f8[:, :], f8[:, :], f8[:, :], f8[:, :])")
 def _likeness(sums: Floats, looks: Floats, other_sums: Floats, other_looks: Floats) -> Floats:
-    """Student's t for each trait's gap, with the variance of one person against that of two."""
-    odds, width = np.zeros(len(sums)), sums.shape[1]
-    for row in range(len(sums)):
+    """Student's t for each trait's gap, with the variance of one person against that of two.
+
+    A single portrait is compared with each of the others.
+    """
+    odds, width = np.zeros(len(other_sums)), sums.shape[1]
+    for row in range(len(odds)):
+        own = min(row, len(sums) - 1)
         for t in range(width):
-            ours, theirs = looks[row, t], other_looks[row, t]
+            ours, theirs = looks[own, t], other_looks[row, t]
             same = FLOOR**2 + NOISE**2 * (1 / max(ours, 1e-6) + 1 / max(theirs, 1e-6))
-            gap = sums[row, t] / max(ours, 1e-9) - other_sums[row, t] / max(theirs, 1e-9)
+            gap = sums[own, t] / max(ours, 1e-9) - other_sums[row, t] / max(theirs, 1e-9)
             tails = (1 + gap**2 / (same + 2) / _TAILS) / (1 + gap**2 / same / _TAILS)
             gain = (math.log1p(2 / same) + (_TAILS + 1) * math.log(tails)) / 2
             odds[row] += gain * (min(INDEPENDENT_LOOKS / (width - 1), 1.0) if t else 1.0)

@@ -7,15 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from camtrack.geometry.pairs import within
+from camtrack.identity.gallery import Gallery, Person
 from camtrack.identity.ids import Ids
 from camtrack.identity.portraits import Portrait
-from camtrack.identity.travel import can_reach, turned_back, walked_on
+from camtrack.identity.travel import turned_back
 from camtrack.snapshot import Track
 
 MOST_ABSENT = 300
-RETURN_ODDS = -1.5
-"""The log-odds that a new track is someone who was here before, whoever."""
-SURE = 1.0
 YOUTH = 5.0
 """Seconds for which a track that has appeared may still be recognised, or found to be another."""
 STRANGER = -4.0
@@ -27,25 +25,15 @@ SWAP_ODDS = 7.0
 RECENT = 1.5
 """Seconds."""
 _MOST_LOOKS = 100.0
-_FEWEST_LOOKS = 2.0
 _PAUSE = 0.2
 _TRACK_MEMORY = 5.0
-
-
-@dataclass
-class _Person:
-    id: int
-    portrait: Portrait
-    seen: Track
-    """When a camera last detected them."""
-    seen_at: float
 
 
 @dataclass
 class _Follower:
     """A fused track. What it saw lately is not yet part of its person's portrait."""
 
-    person: _Person
+    person: Person
     recent: Portrait
     first: Track
     appeared: float
@@ -63,7 +51,7 @@ class Recognition:
         self._blank = Portrait.blank(width)
         self._memory = memory
         self._followers: dict[int, _Follower] = {}
-        self._people: dict[int, _Person] = {}
+        self._people: dict[int, Person] = {}
         self._time = self._judged = -math.inf
 
     def step(self, time: float, tracks: Sequence[Track], seen: Sequence[Portrait]) -> None:
@@ -76,7 +64,7 @@ class Recognition:
             self._judged = time
             self._forget(time)
             here = {self._followers[id_].person.id for id_ in present}
-            away = {id_: person for id_, person in self._people.items() if id_ not in here}
+            away = Gallery([person for id_, person in self._people.items() if id_ not in here])
             for id_, track in present.items():
                 if time - self._followers[id_].appeared <= YOUTH:
                     self._recognise(time, track, away)
@@ -150,44 +138,25 @@ class Recognition:
         )
         follower.reported = time
 
-    def _newcomer(self, time: float, track: Track) -> _Person:
+    def _newcomer(self, time: float, track: Track) -> Person:
         id_ = self._ids.new()
-        self._people[id_] = _Person(id_, self._blank, track, time)
+        self._people[id_] = Person(id_, self._blank, track, time)
         return self._people[id_]
 
-    def _recognise(self, time: float, track: Track, away: dict[int, _Person]) -> None:
-        """`away` holds those who have no track now, and is kept so."""
+    def _recognise(self, time: float, track: Track, away: Gallery) -> None:
         follower = self._followers[track.id]
         if follower.is_guess and follower.recent.likeness(follower.person.portrait) < STRANGER:
-            away[follower.person.id] = follower.person
+            away.add(follower.person)
             follower.person = self._newcomer(time, track)
             follower.is_guess, follower.is_new = False, True
         if not follower.is_new:
             return
-        absent = [
-            person
-            for person in away.values()
-            if person.seen_at < follower.appeared
-            and can_reach(person.seen, follower.first, follower.appeared - person.seen_at)
-        ]
-        if not absent:
-            return
-        start = replace(follower.first, vx=track.vx, vy=track.vy)
-        walks = [walked_on(p.seen, start, follower.appeared - p.seen_at) for p in absent]
-        returns = (
-            RETURN_ODDS - math.log(len(absent))
-            if follower.recent.looks[-1] >= _FEWEST_LOOKS
-            else -np.inf
-        )
-        odds = np.logaddexp(walks, returns) + follower.recent.likeness(
-            Portrait.stacked([p.portrait for p in absent])
-        )
-        best = int(odds.argmax())
-        if odds[best] - np.logaddexp.reduce(np.append(np.delete(odds, best), 0)) > SURE:
-            del self._people[follower.person.id], away[absent[best].id]
-            for other in [k for k, f in self._followers.items() if f.person is absent[best]]:
+        start = follower.first.x, follower.first.y, track.vx, track.vy, follower.appeared
+        if person := away.claim(np.array(start, float), follower.recent):
+            del self._people[follower.person.id]
+            for other in [k for k, f in self._followers.items() if f.person is person]:
                 del self._followers[other]
-            follower.person, follower.is_new, follower.is_guess = absent[best], False, True
+            follower.person, follower.is_new, follower.is_guess = person, False, True
 
     def _undo_swaps(self, time: float, tracks: Sequence[Track]) -> None:
         followers = self._followers

@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+
+from camtrack.arrays import Floats, Ints
+from camtrack.compiled import compiled, compiled_part
 from camtrack.snapshot import Track
 
 FASTEST = 2.5
@@ -17,10 +21,6 @@ _SPREAD = 0.25
 _SLACK = 0.5
 
 
-def can_reach(lost: Track, found: Track, seconds: float) -> bool:
-    return math.dist((lost.x, lost.y), (found.x, found.y)) <= 2 + FASTEST * seconds
-
-
 def turned_back(lost: Track, found: Track, seconds: float) -> bool:
     """One who walked out of sight, and one who is found behind them, as at a door."""
     speed = math.hypot(lost.vx, lost.vy)
@@ -28,11 +28,26 @@ def turned_back(lost: Track, found: Track, seconds: float) -> bool:
     return speed > WALKING and seconds > 1 and ahead < _SPREAD * speed * seconds
 
 
-def walked_on(lost: Track, found: Track, seconds: float) -> float:
-    """The log-odds that it is the same walk, across ground that no camera sees."""
-    speed = math.hypot(lost.vx, lost.vy)
-    if speed < WALKING or seconds > LONGEST_WALK or lost.vx * found.vx + lost.vy * found.vy < 0:
+@compiled_part
+def _walked_on(lost: Floats, found: Floats) -> float:
+    x, y, vx, vy, seconds = lost[0], lost[1], lost[2], lost[3], found[4] - lost[4]
+    speed = math.hypot(vx, vy)
+    if speed < WALKING or seconds > LONGEST_WALK or vx * found[2] + vy * found[3] < 0:
         return -math.inf
     variance = _SLACK**2 + (_SPREAD * speed * seconds) ** 2
-    miss = math.dist((lost.x + lost.vx * seconds, lost.y + lost.vy * seconds), (found.x, found.y))
+    miss = math.hypot(x + vx * seconds - found[0], y + vy * seconds - found[1])
     return math.log(WALKS_ON / NEWCOMER_DENSITY / (2 * math.pi * variance)) - miss**2 / variance / 2
+
+
+@compiled("(f8[:, :], f8[:])")
+def journeys(lost: Floats, found: Floats) -> tuple[Ints, Floats]:
+    """Which of the lost could have got there, and for each the log-odds that it is one walk
+    across ground that no camera sees. All are given as x, y, vx, vy and time."""
+    rows, odds, count = np.empty(len(lost), np.int64), np.empty(len(lost)), 0
+    for row in range(len(lost)):
+        seconds = found[4] - lost[row, 4]
+        distance = math.hypot(lost[row, 0] - found[0], lost[row, 1] - found[1])
+        if seconds > 0 and distance <= 2 + FASTEST * seconds:
+            rows[count], odds[count] = row, _walked_on(lost[row], found)
+            count += 1
+    return rows[:count], odds[:count]

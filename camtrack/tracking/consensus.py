@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class CommonRows:
     def of(self, name: str, labels: list[Label]) -> Ints:
         known, rows = self._known.get(name, self._own)
         if known != labels:
-            rows = np.array([self._row_of.get(label, -1) for label in labels], int)
+            rows = np.fromiter(map(self._row_of.get, labels, repeat(-1)), int, len(labels))
             self._known[name] = labels, rows
         return rows
 

@@ -77,8 +77,8 @@ def _pooled(priors: Sequence[Tracks]) -> Tracks:
     """Every label once, with the mean of its holders' information: sum(J_i) / N."""
     every = Tracks.joined(priors)
     labels = sorted(set(every.labels))
-    row_of = {label: row for row, label in enumerate(labels)}
-    rows = np.array([row_of[label] for label in every.labels], int)
+    row_of = dict(zip(labels, range(len(labels)), strict=True))
+    rows = np.fromiter(map(row_of.__getitem__, every.labels), int, len(every.labels))
     held = (every.means, every.covariances, every.log_odds, every.last_seen)
     return Tracks(labels, *_averaged(rows, len(labels), *held))
 

@@ -98,8 +98,8 @@ class Tracks:
         alive &= time - self.last_seen <= assumed.keep_unseen
         if assumed.personal_space:
             ours, theirs = within(self.means, np.full(len(self), assumed.personal_space / 2))
-            for pair in map(list, sorted(zip(ours.tolist(), theirs.tolist(), strict=True))):
-                if alive[pair].all():
+            for pair in sorted(zip(ours.tolist(), theirs.tolist(), strict=True)):
+                if alive[pair[0]] and alive[pair[1]]:
                     alive[max(pair, key=lambda i: (self.log_odds[i] < 0, self.labels[i]))] = False
         return alive
 

@@ -1,0 +1,62 @@
+"""The people who have no track now, and which of them a new track is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from camtrack.arrays import Floats
+from camtrack.identity.portraits import Portrait
+from camtrack.identity.travel import journeys
+from camtrack.snapshot import Track
+
+RETURN_ODDS = -1.5
+"""The log-odds that a new track is someone who was here before, whoever."""
+SURE = 1.0
+_FEWEST_LOOKS = 2.0
+
+
+@dataclass
+class Person:
+    id: int
+    portrait: Portrait
+    seen: Track
+    """When a camera last detected them."""
+    seen_at: float
+
+
+class Gallery:
+    """Lasts for one instant, in which its people do not change."""
+
+    def __init__(self, people: list[Person]) -> None:
+        self._people = people
+        self._stacked: tuple[Floats, Portrait] | None = None
+
+    def add(self, person: Person) -> None:
+        self._people.append(person)
+        self._stacked = None
+
+    def claim(self, start: Floats, portrait: Portrait) -> Person | None:
+        """Take out whoever is clearly likelier than all others together, and than a stranger.
+
+        `start` is the x, y, vx, vy and time at which the track appeared.
+        """
+        if not self._people:
+            return None
+        if self._stacked is None:
+            ends = [(p.seen.x, p.seen.y, p.seen.vx, p.seen.vy, p.seen_at) for p in self._people]
+            portraits = Portrait.stacked([p.portrait for p in self._people])
+            self._stacked = np.array(ends, float), portraits
+        rows, walks = journeys(self._stacked[0], start)
+        if not len(rows):
+            return None
+        has_looks = portrait.looks[-1] >= _FEWEST_LOOKS
+        returns = RETURN_ODDS - math.log(len(rows)) if has_looks else -math.inf
+        odds = np.logaddexp(walks, returns) + portrait.likeness(self._stacked[1][rows])
+        best = int(odds.argmax())
+        if odds[best] <= SURE:
+            return None
+        if odds[best] - np.logaddexp.reduce(np.append(np.delete(odds, best), 0)) <= SURE:
+            return None
+        self._stacked = None
+        return self._people.pop(rows[best])
