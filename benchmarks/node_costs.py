@@ -7,7 +7,6 @@ import gc
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,7 @@ from camtrack.runtime.stopwatch import Stopwatch
 
 PEOPLE_A_CAMERA = 9.0
 """As views overlap, each camera then sees about 10."""
-SETTLING, MEASURED = 1.0, 1.0
+SETTLING, MEASURED = 1.0, 2.0
 LOOKS = 12
 HALLS = ((2, 5), (2, 50), (2, 500), (10, 10))
 CHOICES = (
@@ -37,51 +36,52 @@ OVER_JPDA = (
 )
 
 
-@dataclass
-class Cost:
-    in_view: float = 0
-    neighbours: float = 0
-    milliseconds: float = 0
-    kilobytes: float = 0
-    """A second, to all neighbours."""
-    busiest_link: float = 0
+class Hall:
+    def __init__(self, shape: tuple[int, int], overrides: Sequence[str] = ()) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            self._plan = Plan(load_site(write_hall(Path(folder), *shape), overrides))
+        cameras = list(self._plan.cameras.values())
+        self._nodes = {c.name: NodeTracker(self._plan, [c], Stopwatch(), LOOKS) for c in cameras}
+        people = round(PEOPLE_A_CAMERA * len(cameras))
+        self._steps = strolling(cameras, shape, people, SETTLING + MEASURED)
+        self._random = np.random.default_rng(0)
+        self.neighbours = np.array([len(self._plan.layout.neighbours[n]) for n in self._nodes])
+        self.in_view, self.kilobytes = np.zeros((2, len(cameras)))
+        """Of each node: people, and kilobytes a second to one neighbour."""
+        self.milliseconds = 0.0
+        """Of a node and an instant."""
 
-    def cells(self) -> list[str]:
-        return [
-            f"{self.milliseconds:.1f}",
-            f"{self.kilobytes:.0f}",
-            f"{self.kilobytes / self.neighbours:.0f}",
-            f"{self.busiest_link:.0f}",
-        ]
-
-
-def cost(shape: tuple[int, int], overrides: Sequence[str] = ()) -> Cost:
-    with tempfile.TemporaryDirectory() as folder:
-        plan = Plan(load_site(write_hall(Path(folder), *shape), overrides))
-    cameras, links = list(plan.cameras.values()), plan.layout.neighbours
-    nodes = {c.name: NodeTracker(plan, [c], Stopwatch(), LOOKS) for c in cameras}
-    random, sent, seconds, seen = np.random.default_rng(0), dict.fromkeys(nodes, 0), 0.0, []
-    people = round(PEOPLE_A_CAMERA * len(nodes))
-    for now, boxes in strolling(cameras, shape, people, SETTLING + MEASURED):
+    def step(self) -> None:
+        now, boxes = next(self._steps)
         boxes = {
-            n: np.hstack([b, random.normal(0, 0.1, (len(b), LOOKS))]) for n, b in boxes.items()
+            name: np.hstack([each, self._random.normal(0, 0.1, (len(each), LOOKS))])
+            for name, each in boxes.items()
         }
         gc.freeze()  # a node's collector would not have to walk all the others' objects
         began = time.process_time()
-        sizes = _instant(plan, nodes, now, boxes)
+        sizes = _instant(self._plan, self._nodes, now, boxes)
         if now >= SETTLING:
-            seconds += time.process_time() - began
-            sent = {name: sent[name] + sizes[name] for name in sent}
-            seen += map(len, boxes.values())
+            instants = MEASURED * RATE
+            self.milliseconds += 1000 * (time.process_time() - began) / len(sizes) / instants
+            self.kilobytes += np.array(list(sizes.values())) / MEASURED / 1000
+            self.in_view += np.array([len(boxes[name]) for name in sizes]) / instants
+
+
+def cost(shape: tuple[int, int], overrides: Sequence[str] = ()) -> tuple[Hall, list[str]]:
+    """It takes turns with the first hall, as the machine's speed drifts."""
+    hall, first = Hall(shape, overrides), Hall(HALLS[0])
+    for _ in range(round((SETTLING + MEASURED) * RATE)):
+        hall.step()
+        first.step()
     gc.unfreeze()
-    rates = {name: size / MEASURED / 1000 for name, size in sent.items()}
-    return Cost(
-        np.mean(seen),
-        np.mean([len(links[name]) for name in nodes]),
-        1000 * seconds / len(seen),
-        np.mean([rates[name] * len(links[name]) for name in nodes]),
-        max(rates.values()),
-    )
+    busiest = hall.kilobytes.argmax()
+    return hall, [
+        f"{hall.milliseconds:.1f}",
+        f"{hall.milliseconds / first.milliseconds:.2f}",
+        f"{np.mean(hall.kilobytes * hall.neighbours):.0f}",
+        f"{hall.kilobytes.mean():.0f}",
+        f"{hall.kilobytes[busiest]:.0f} ({hall.in_view[busiest]:.0f})",
+    ]
 
 
 def _instant(plan: Plan, nodes: dict[str, NodeTracker], now: float, boxes: dict) -> dict[str, int]:
@@ -108,23 +108,23 @@ def _instant(plan: Plan, nodes: dict[str, NodeTracker], now: float, boxes: dict)
     return sizes
 
 
-_TITLES = ["ms an instant", "kB/s in all", "kB/s a neighbour", "at most"]
+_TITLES = ["ms an instant", "against the first row", "kB/s in all", "kB/s a neighbour", "at most"]
 
 
 def by_size() -> Iterator[list[object]]:
     yield ["cameras", "people in view", "neighbours", *_TITLES]
     for rows, columns in HALLS:
-        found = cost((rows, columns))
+        hall, cells = cost((rows, columns))
         title = f"{rows * columns:,} in {rows} rows"
-        yield [title, f"{found.in_view:.1f}", f"{found.neighbours:.1f}", *found.cells()]
+        yield [title, f"{hall.in_view.mean():.1f}", f"{hall.neighbours.mean():.1f}", *cells]
 
 
 def by_method() -> Iterator[list[object]]:
     yield ["`--set`", *_TITLES]
     for choice in CHOICES:
-        yield [f"`{choice}`", *cost(HALLS[0], [choice]).cells()]
+        yield [f"`{choice}`", *cost(HALLS[0], [choice])[1]]
     for choice in OVER_JPDA:
-        yield [f"`jpda`, `{choice}`", *cost(HALLS[0], ["tracker.kind=jpda", choice]).cells()]
+        yield [f"`jpda`, `{choice}`", *cost(HALLS[0], ["tracker.kind=jpda", choice])[1]]
 
 
 if __name__ == "__main__":

@@ -14,35 +14,42 @@ import time
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
 from subprocess import DEVNULL
 
+import numpy as np
 from common import Aims, data_folder, hardware, run_camtrack, write_table
 
-from camtrack.detection.conversion import converted
+from camtrack.detection.letterbox import letterbox
 from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.detection.weights import find_weights
-from camtrack.detection.yolo import fitted_size, padded_size
 from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
+from camtrack.runtime.precision import set_precision
 from camtrack.runtime.site_file import load_site
+from camtrack.runtime.site_yolo import site_yolo
 from camtrack.video.video_file import VideoFile
 
 CASE = data_folder() / "terrace-pair"
+EVERY_FRAME = "detector.every_frame=true"
 WAYS = {
-    "every frame detected": (["detector.every_frame=true"], 4),
     "defaults": ([], 10),
-    "`precision: int8`": (["detector.precision=int8"], 0),
+    "every frame": ([EVERY_FRAME], 4),
+    "every frame, `precision: float`": ([EVERY_FRAME, "detector.precision=float"], 0),
 }
+"""The overrides, and the least ratio to `model.track`."""
+TURNS = 3
 LEAST_OF_BARE = 0.8
 PEER_FRAMES = 120
 aims = Aims()
 
 
 def be_the_peers() -> None:
-    """Prints the frames a second of `model.track`, at its best threads, and of bare inference."""
-    videos = [camera.source for camera in load_site(CASE / "site.yaml").cameras.values()]
-    width, height = padded_size(fitted_size(VideoFile(videos[0]).size, None))
+    """Prints the frames a second of `model.track`, at its best threads, and of bare inference
+    in the default precision and in floats."""
+    site = load_site(CASE / "site.yaml")
+    videos = [camera.source for camera in site.cameras.values()]
+    width, height = letterbox(VideoFile(videos[0]).size, None).padded
     ultralytics, openvino, weights = import_ultralytics(), import_openvino(), find_weights(None)
     import torch
 
@@ -55,17 +62,21 @@ def be_the_peers() -> None:
         start = time.perf_counter()
         rates.append(len(list(islice(frames, PEER_FRAMES))) / (time.perf_counter() - start))
 
-    graph = openvino.Core().read_model(converted(weights).xml)
-    graph.reshape([1, 3, height, width])
-    cores = os.cpu_count()
-    model = openvino.Core().compile_model(graph, "CPU", {"NUM_STREAMS": cores})
-    requests = openvino.AsyncInferQueue(model, 2 * cores)
-    for count in (10, 6 * PEER_FRAMES):
-        start = time.perf_counter()
-        for _ in range(count):
-            requests.start_async()
-        requests.wait_all()
-    print(json.dumps([max(rates), count / (time.perf_counter() - start)]))
+    yolo, cores, bare = site_yolo(site, 1), os.cpu_count(), []
+    in_floats = yolo.model_file
+    set_precision(site, yolo, [])
+    for model_file in (yolo.model_file, in_floats):
+        graph = openvino.Core().read_model(model_file)
+        graph.reshape([1, 3, height, width])
+        model = openvino.Core().compile_model(graph, "CPU", {"NUM_STREAMS": cores})
+        requests = openvino.AsyncInferQueue(model, 2 * cores)
+        for count in (10, 5 * PEER_FRAMES):
+            start = time.perf_counter()
+            for _ in range(count):
+                requests.start_async()
+            requests.wait_all()
+        bare.append(count / (time.perf_counter() - start))
+    print(json.dumps([max(rates), *bare]))
 
 
 def peers() -> list[float]:
@@ -75,34 +86,30 @@ def peers() -> list[float]:
 
 
 def speed(out: Path) -> Iterator[list[object]]:
-    yield [
-        "terrace-pair",
-        "frames a second",
-        "detected",
-        "times `model.track`",
-        "of bare inference",
-        "MOTA / IDF1",
-    ]
-    for overrides, _ in WAYS.values():
-        run_camtrack(CASE / "site.yaml", out, overrides, "--duration", "0.1")  # fills the caches
+    ratios = "times `model.track`", "of bare, default precision", "of bare, floats"
+    yield ["terrace-pair", "frames a second", "detected", *ratios, "MOTA / IDF1"]
+    run_camtrack(CASE / "site.yaml", out, [], "--duration", "0.1")  # fills the caches
     before = peers()
     for title, (overrides, least) in WAYS.items():
-        summary, seconds, _ = run_camtrack(CASE / "site.yaml", out, overrides)
-        after = peers()
-        tracking, bare = map(mean, zip(before, after, strict=True))
-        before, rate = after, summary["frames"] / seconds
-        share = (
-            sum(camera["detected"] for camera in summary["cameras"].values()) / summary["frames"]
-        )
-        aims.check(rate / tracking >= least, f"{least} times model.track with {title}")
-        aims.check(rate / bare >= LEAST_OF_BARE, f"{LEAST_OF_BARE:.0%} of bare with {title}")
+        turns = []
+        for _ in range(TURNS):
+            summary, seconds, _ = run_camtrack(CASE / "site.yaml", out, overrides)
+            rate, after = summary["frames"] / seconds, peers()
+            turns.append([rate, *rate / np.mean([before, after], 0)])
+            before = after
+        rate, of_tracking, of_bare, of_floats = np.median(turns, 0)
+        aims.check(of_tracking >= least, f"{least} times model.track with {title}")
+        alike = of_floats if "float" in title else of_bare
+        aims.check(alike >= LEAST_OF_BARE, f"{LEAST_OF_BARE:.0%} of bare with {title}")
+        detected = sum(camera["detected"] for camera in summary["cameras"].values())
         found = score(read_positions(CASE / "truth.csv"), read_positions(out / "tracks.csv"), 0.5)
-        ratios = f"{rate / tracking:.1f} (of {tracking:.0f})", f"{rate / bare:.0%} (of {bare:.0f})"
         yield [
             title,
             f"{rate:.0f}",
-            f"{share:.0%}",
-            *ratios,
+            f"{detected / summary['frames']:.0%}",
+            f"{of_tracking:.1f}",
+            f"{of_bare:.0%}",
+            f"{of_floats:.0%}",
             f"{found.mota:.1f} / {found.idf1:.1f}",
         ]
 
