@@ -9,8 +9,12 @@ from fleet import give_addresses
 from hypothesis import given
 from hypothesis import strategies as st
 from scenes import room, strollers, write_site
+from scipy.spatial.distance import cdist
 
+from camtrack.estimation.assumptions import Assumptions
+from camtrack.estimation.motion import MOTIONS
 from camtrack.estimation.reports import Label
+from camtrack.estimation.sensor import GroundPoints
 from camtrack.identity.agreement import Agreement
 from camtrack.identity.ids import Ids
 from camtrack.identity.portraits import Portrait
@@ -28,6 +32,7 @@ from camtrack.runtime.live.exchange import Capture
 from camtrack.runtime.site_file import load_site
 from camtrack.runtime.stopwatch import Stopwatch
 from camtrack.snapshot import Track
+from camtrack.tracking.births import Proposals, agree_on_births
 
 
 def track(id_, x, cameras=("a",), variance=0.01):
@@ -99,6 +104,43 @@ def said(tmp_path_factory):
 
 def wired(packer, part):
     return messages.encode(messages.Round(b"site", "a", 1, 0, 0, [], {0: packer.pack(part)}))
+
+
+@pytest.mark.parametrize("choice", ["tracker.rounds=1", "tracker.rounds=3", "tracker.kind=lmb"])
+def test_nodes_follow_everyone_whichever_messages_are_lost(tmp_path, choice):
+    people, random = strollers(4, 3), np.random.default_rng(0)
+    plan = Plan(load_site(give_addresses(write_site(tmp_path, room(), people, 3)), [choice]))
+    nodes = {name: NodeTracker(plan, [c], Stopwatch()) for name, c in plan.cameras.items()}
+    for now in (np.arange(25) / 10).tolist():
+        talks = {
+            name: node.talk(now, {name: plan.cameras[name].recorded.at(now)})
+            for name, node in nodes.items()
+        }
+        heard, shown = dict.fromkeys(nodes), {}
+        while not shown:
+            sent = {}
+            for name, talk in talks.items():
+                try:
+                    sent[name] = nodes[name].packer.pack(talk.send(heard[name])[1][name])
+                except StopIteration as end:
+                    shown[name] = end.value
+            for name, node in nodes.items():
+                arrived = [o for o in sent if o != name and random.random() < 0.6]
+                heard[name] = {o: (0.0, node.packer.unpack(o, sent[o])) for o in arrived}
+    for snapshot in shown.values():
+        gaps = cdist([person(now) for person in people], [(t.x, t.y) for t in snapshot.tracks])
+        assert gaps.shape == (4, 4) and gaps.min(1).max() < 0.3
+
+
+def test_proposals_that_one_neighbour_relays_are_merged(said):
+    packer, places = said[0], np.array([[1.0, 1.0], [1.1, 1.0], [5.0, 5.0]])
+    labels = [Label(0.0, "b", 0), Label(0.0, "c", 0), Label(0.0, "c", 1)]
+    relayed = Proposals(
+        labels, GroundPoints(places, np.tile(np.eye(2) / 50, (3, 1, 1))), np.ones(3)
+    )
+    assumed = Assumptions(MOTIONS["damped-velocity"]())
+    births = agree_on_births([packer.unpack("b", packer.pack(relayed))], assumed)
+    assert births.places.means == pytest.approx(np.array([[1.05, 1], [5, 5]]))
 
 
 def numbers_in(part):

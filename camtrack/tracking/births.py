@@ -127,7 +127,7 @@ def _share_a_camera(source: Ints, following: Ints, i: int, j: int) -> bool:
     return False
 
 
-@compiled("(f8[:, ::1], f8[:, :, ::1], f8[::1], i8[:], f8)", range(3))
+@compiled("(f8[:, :], f8[:, :, :], f8[:], i8[:], f8)", range(3))
 def _merge(
     means: Floats, covariances: Floats, unexplained: Floats, source: Ints, by_chance: float
 ) -> Flags:
