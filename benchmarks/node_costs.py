@@ -4,6 +4,7 @@ The nodes' own trackers and message formats run in one process, with no sockets 
 """
 
 import gc
+import resource
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -111,6 +112,21 @@ def _instant(plan: Plan, nodes: dict[str, NodeTracker], now: float, boxes: dict)
 _TITLES = ["ms an instant", "against the first row", "kB/s in all", "kB/s a neighbour", "at most"]
 
 
+def planning() -> Iterator[list[object]]:
+    """It must come first, as the process's peak of memory is read."""
+    yield ["cameras", "neighbours", "site file", "seconds to read and plan", "peak memory"]
+    with tempfile.TemporaryDirectory() as folder:
+        site, began = write_hall(Path(folder), 100, 100), time.process_time()
+        links = Plan(load_site(site)).layout.neighbours
+        yield [
+            f"{len(links):,} in 100 rows",
+            f"{np.mean([len(each) for each in links.values()]):.1f}",
+            f"{site.stat().st_size / 1e6:.1f} MB",
+            f"{time.process_time() - began:.0f}",
+            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
+        ]
+
+
 def by_size() -> Iterator[list[object]]:
     yield ["cameras", "people in view", "neighbours", *_TITLES]
     for rows, columns in HALLS:
@@ -129,6 +145,6 @@ def by_method() -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     print(f"{hardware()}, {RATE} instants a second")
-    for table in (by_method, by_size):
+    for table in (planning, by_method, by_size):
         rows = table()
         write_table("nodes.md", table.__name__, next(rows), rows)

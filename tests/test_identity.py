@@ -184,6 +184,8 @@ def test_refining_restores_starts_and_fills_gaps(tmp_path):
     assert all(
         people["1"] == pytest.approx(whole(time), abs=0.3) for time, people in tracks.items()
     )
+    spreads = np.loadtxt(tmp_path / "out/tracks.csv", delimiter=",", skiprows=1, usecols=(6, 8))
+    assert spreads[30].sum() > 2 * spreads[[20, 45]].sum(1).max()  # in the middle of the gap
     assert (
         "cannot run live"
         in cli("run", site, "--out", tmp_path / "live", "--refine", "--replay").stderr

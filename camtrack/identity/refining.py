@@ -92,8 +92,12 @@ def _smoothed(stay: Piece, times: Floats, motion: Motion) -> list[Track]:
         )
     # The filter's errors last for seconds, so smoothing leaves them about as large as they were.
     latest, tracks = first, []
-    for time, (mean, _) in zip(times.tolist(), filtered, strict=True):
+    for time, (mean, spread) in zip(times.tolist(), filtered, strict=True):
         x, y, vx, vy = mean.tolist()
         latest = sighted.get(time) or replace(latest, cameras=())
-        tracks.append(replace(latest, x=x, y=y, vx=vx, vy=vy))
+        track = replace(latest, x=x, y=y, vx=vx, vy=vy)
+        (var_x, cov_xy), (_, var_y) = spread[:2, :2].tolist()
+        if var_x + var_y > latest.var_x + latest.var_y:  # nobody saw them then
+            track = replace(track, var_x=var_x, cov_xy=cov_xy, var_y=var_y)
+        tracks.append(track)
     return tracks
