@@ -158,7 +158,7 @@ def test_int8_is_calibrated_on_the_site(weights, passing, tmp_path, monkeypatch)
 def test_a_model_that_does_not_hold_is_neither_used_nor_kept(
     weights, passing, tmp_path, monkeypatch, caplog
 ):
-    yolo = OpenVinoYolo(weights, 1, 0.15, None)
+    yolo = OpenVinoYolo(weights, 1, 0.99, 96)  # at which it would find nobody
     yolo.use(own := shutil.copytree(yolo.model_file.parent, tmp_path / "own") / "model.xml")
     monkeypatch.setattr(precision, "has_fast_int8", lambda: True)
     precision.set_precision(load_site(passing[0], ["detector.precision=float"]), yolo, [])

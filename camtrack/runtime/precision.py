@@ -28,7 +28,7 @@ LEAST_KEPT = 0.95
 """Of the sure boxes, on pictures that it was not calibrated on."""
 _PICTURES, _MOST_CAMERAS, _FEWEST_PEOPLE = 64, 8, 10
 _EVERY = 10
-_SAME_BOX = 0.7
+_SAME_BOX, _WEAKEST = 0.7, 0.15
 
 _log = logging.getLogger("camtrack")
 
@@ -42,10 +42,10 @@ def set_precision(site: Site, yolo: Yolo, cameras: Sequence[SiteCamera]) -> None
     elif precision == "int8":
         sources = sorted((c.name, str(site.cameras[c.name].source)) for c in cameras)
         key = hashlib.sha256(ascii((site.folder.resolve(), sources)).encode()).hexdigest()[:16]
-        each = _PICTURES // len(chosen)
-        _lower(yolo, key, lambda: [p for camera in chosen for p in _pictures(site, camera, each)])
+        each, side = _PICTURES // len(chosen), site.detector.size
+        _lower(yolo, key, side, lambda: [p for c in chosen for p in _pictures(site, c, each)])
     elif precision == "auto" and has_fast_int8() and sha256(yolo.weights) == DEFAULT_SHA256:
-        _lower(yolo, "stock", lambda: stock_pictures(_PICTURES))
+        _lower(yolo, "stock", None, lambda: stock_pictures(_PICTURES))
 
 
 def has_fast_int8() -> bool:
@@ -57,17 +57,20 @@ def has_fast_int8() -> bool:
     return bool(features.get("avx512vnni") or features.get("avxvnni"))
 
 
-def _lower(yolo: OpenVinoYolo, key: str, pictures: Callable[[], list[Image]]) -> None:
+def _lower(
+    yolo: OpenVinoYolo, key: str, side: int | None, pictures: Callable[[], list[Image]]
+) -> None:
     """Where that cannot be done or does not hold, the model stays as it is."""
-    original = yolo.model_file
-    folder = original.parent.with_name(f"{original.parent.name}-int8-{key}")
-    if is_whole(folder):
-        return yolo.use(folder / "model.xml")
+    original = yolo.model_file.parent
+    folder = original.with_name(f"{original.name}-int8-{key}")
     try:
-        _calibrate(yolo, pictures(), folder)
+        if not is_whole(folder):
+            # A detector of its own, so that what is cached does not depend on this site's settings.
+            _calibrate(OpenVinoYolo(yolo.weights, 1, _WEAKEST, side), pictures(), folder)
     except (InputError, OSError) as error:
-        yolo.use(original)
         _log.warning("int8 is not used: %s `detector.precision: float` spares the attempt.", error)
+    else:
+        yolo.use(folder / "model.xml")
 
 
 def _calibrate(yolo: OpenVinoYolo, pictures: Sequence[Image], folder: Path) -> None:
@@ -82,7 +85,6 @@ def _calibrate(yolo: OpenVinoYolo, pictures: Sequence[Image], folder: Path) -> N
         kept = sum((each > _SAME_BOX).any(1).sum() for each in shared) / people
         if kept < LEAST_KEPT:
             raise InputError(f"it finds only {kept:.0%} of the people.")
-    yolo.use(folder / "model.xml")
 
 
 def _pictures(site: Site, camera: SiteCamera, count: int) -> list[Image]:
