@@ -18,6 +18,9 @@ BIAS_PRIOR = (0.03, 0.03, 0.08)
 BIAS_RATE = 3.0
 """Independent looks a second, at one person."""
 _BIAS_NOISE = 0.04
+_BIAS_LEAK = 0.1
+"""The share of a bias that must be shown anew within each memory. No box contradicts a shift of
+all cameras alike, so without this the lag behind a one-way crowd would add up for ever."""
 _TERMS = np.array([1, 0.7, 0.7, 0.5, 0.5, 0.5])
 """The prior of each term of the quadratic, against that of the constant."""
 
@@ -34,7 +37,7 @@ class Bias:
     """A quadratic over the picture for each edge, fitted by ridge regression that forgets."""
 
     def __init__(self, size: Size) -> None:
-        self._size = size
+        self._size, self._age = size, 0.0
         self._prior = np.outer(BIAS_PRIOR, _TERMS) ** -2.0
         self._normal = np.zeros((3, len(_TERMS), len(_TERMS)))
         self._pull, self.weights = np.zeros((3, len(_TERMS))), np.zeros((3, len(_TERMS)))
@@ -42,7 +45,9 @@ class Bias:
     def learn(self, shapes: Silhouettes, errors: Floats, seconds: float) -> None:
         """`errors` (N, 3) are what is left after the present bias; NaN where they tell nothing."""
         state = self._normal, self._pull, self.weights, self._prior
-        shares = min(seconds * BIAS_RATE, 1), math.exp(-seconds / BIAS_MEMORY)
+        self._age += seconds
+        believed = 1 - _BIAS_LEAK * (self._age > BIAS_MEMORY)  # until then nothing has added up
+        shares = min(seconds * BIAS_RATE, 1), math.exp(-seconds / BIAS_MEMORY), believed
         _regress(*state, shapes.column, shapes.boxes, *self._size, errors, *shares)
 
 
@@ -65,7 +70,7 @@ def biases(weights: Floats, columns: Floats, boxes: Floats, width: float, height
 
 
 @compiled(
-    "(f8[:, :, :], f8[:, :], f8[:, :], f8[:, :], f8[:], f8[:, :], f8, f8, f8[:, :], f8, f8)",
+    "(f8[:, :, :], f8[:, :], f8[:, :], f8[:, :], f8[:], f8[:, :], f8, f8, f8[:, :], f8, f8, f8)",
     range(3),
 )
 def _regress(
@@ -80,6 +85,7 @@ def _regress(
     errors: Floats,
     fresh: float,
     kept: float,
+    believed: float,
 ) -> None:
     size = weights.shape[1]
     solved = np.empty((size, size))
@@ -95,7 +101,7 @@ def _regress(
                 continue
             trust = fresh / (_BIAS_NOISE**2 + whole**2)
             for a in range(size):
-                whole += terms[a] * weights[edge, a]
+                whole += believed * terms[a] * weights[edge, a]
             for a in range(size):
                 pull[edge, a] += trust * whole * terms[a]
                 for b in range(size):
