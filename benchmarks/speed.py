@@ -25,6 +25,7 @@ from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.detection.weights import find_weights
 from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
+from camtrack.runtime.detectors import BATCH
 from camtrack.runtime.precision import set_precision
 from camtrack.runtime.site_file import load_site
 from camtrack.runtime.site_yolo import site_yolo
@@ -46,7 +47,7 @@ aims = Aims()
 
 def be_the_peers() -> None:
     """Prints the frames a second of `model.track`, at its best threads, and of bare inference
-    in the default precision and in floats."""
+    in the default precision, in floats, and in the default precision in batches."""
     site = load_site(CASE / "site.yaml")
     videos = [camera.source for camera in site.cameras.values()]
     width, height = letterbox(VideoFile(videos[0]).size, None).padded
@@ -65,14 +66,14 @@ def be_the_peers() -> None:
     yolo, cores, bare = site_yolo(site, 1), os.cpu_count(), []
     in_floats = yolo.model_file
     set_precision(site, yolo, [])
-    for model_file in (yolo.model_file, in_floats):
+    for model_file, batch in ((yolo.model_file, 1), (in_floats, 1), (yolo.model_file, BATCH)):
         graph = openvino.Core().read_model(model_file)
-        graph.reshape([1, 3, height, width])
+        graph.reshape([batch, 3, height, width])
         model = openvino.Core().compile_model(graph, "CPU", {"NUM_STREAMS": cores})
         requests = openvino.AsyncInferQueue(model, 2 * cores)
-        for count in (10, 5 * PEER_FRAMES):
+        for count in (4 * BATCH, 5 * PEER_FRAMES):
             start = time.perf_counter()
-            for _ in range(count):
+            for _ in range(count // batch):
                 requests.start_async()
             requests.wait_all()
         bare.append(count / (time.perf_counter() - start))
@@ -87,6 +88,7 @@ def peers() -> list[float]:
 
 def speed(out: Path) -> Iterator[list[object]]:
     ratios = "times `model.track`", "of bare, default precision", "of bare, floats"
+    ratios += ("of bare, in batches",)
     yield ["terrace-pair", "frames a second", "detected", *ratios, "MOTA / IDF1"]
     run_camtrack(CASE / "site.yaml", out, [], "--duration", "0.1")  # fills the caches
     before = peers()
@@ -97,7 +99,7 @@ def speed(out: Path) -> Iterator[list[object]]:
             rate, after = summary["frames"] / seconds, peers()
             turns.append([rate, *rate / np.mean([before, after], 0)])
             before = after
-        rate, of_tracking, of_bare, of_floats = np.median(turns, 0)
+        rate, of_tracking, of_bare, of_floats, of_batches = np.median(turns, 0)
         aims.check(of_tracking >= least, f"{least} times model.track with {title}")
         alike = of_floats if "float" in title else of_bare
         aims.check(alike >= LEAST_OF_BARE, f"{LEAST_OF_BARE:.0%} of bare with {title}")
@@ -110,6 +112,7 @@ def speed(out: Path) -> Iterator[list[object]]:
             f"{of_tracking:.1f}",
             f"{of_bare:.0%}",
             f"{of_floats:.0%}",
+            f"{of_batches:.0%}",
             f"{found.mota:.1f} / {found.idf1:.1f}",
         ]
 

@@ -67,8 +67,9 @@ def test_a_model_of_another_family_with_other_classes(tmp_path, monkeypatch, str
     for branch in (head.cv3, head.one2one_cv3):  # untrained, so make it sure of class 7 alone
         branch[-1][-1].bias.data[7] = 3
     model.save(tmp_path / "my model.pt")
-    boxes = OpenVinoYolo(tmp_path / "my model.pt", 1, 0.5, 128)(street)
-    expected = TorchYolo(tmp_path / "my model.pt", 0.5, 128, "cpu")(street)
+    pair = [street.image] * 2
+    _, boxes = OpenVinoYolo(tmp_path / "my model.pt", 1, 0.5, 128, batch=3).together(pair)
+    _, expected = TorchYolo(tmp_path / "my model.pt", 0.5, 128, "cpu").together(pair)
     assert len(boxes) > 0
     assert np.median(boxes[:, 4]) == pytest.approx(np.median(expected[:, 4]), abs=0.02)
     assert np.ptp(boxes[:, :4]) == pytest.approx(np.ptp(expected[:, :4]), rel=0.1)

@@ -20,9 +20,10 @@ from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
 from camtrack.geometry.camera import Camera
 from camtrack.geometry.views import ground_view
-from camtrack.runtime import precision
+from camtrack.runtime import detectors, precision
 from camtrack.runtime.attention import Attention, phases
 from camtrack.runtime.clock import Observation
+from camtrack.runtime.pipeline import FilePipeline
 from camtrack.runtime.site_file import load_site
 from camtrack.snapshot import Track
 from camtrack.video.frames import Frame
@@ -107,7 +108,7 @@ def passing(tmp_path_factory):
     folder, mount = tmp_path_factory.mktemp("passing"), Mount((0, 0, 2.2), (0, 6, 1))
     man = read_picture(import_ultralytics().utils.ASSETS / "bus.jpg")[400:860, 220:345]
     writer, truth = VideoWriter(folder / "a.mp4", SIZE), {}
-    for time in (np.arange(150) / 25).tolist():
+    for time in (np.arange(149) / 25).tolist():
         image = np.full((*SIZE[::-1], 3), 150, np.uint8)
         if time >= 2:
             left, top, right, bottom = mount.box(place := (time / 2 - 2, 6)).astype(int)
@@ -135,10 +136,27 @@ def test_few_frames_are_detected_all_are_reported_and_threads_change_nothing(
     weights, passing, tmp_path
 ):
     camera = tracked(passing, tmp_path / "plain")
-    assert camera["frames"] == 150 and 10 < camera["detected"] < 35
+    assert camera["frames"] == 149 and 10 < camera["detected"] < 35
     tracked(passing, tmp_path / "shown", "--overlay")
     assert len({(tmp_path / n / "tracks.csv").read_bytes() for n in ("plain", "shown")}) == 1
-    assert tracked(passing, tmp_path / "all", "--set=detector.every_frame=true")["detected"] == 150
+    assert tracked(passing, tmp_path / "all", "--set=detector.every_frame=true")["detected"] == 149
+
+
+@pytest.mark.xdist_group("passing")
+def test_frames_in_batches_get_the_boxes_that_they_get_alone(weights, passing, monkeypatch):
+    site = load_site(passing[0], ["detector.every_frame=true", "detector.size=384"])
+
+    def seen(largest_in_a_batch):
+        monkeypatch.setattr(detectors, "_SMALL_PICTURE", largest_in_a_batch)
+        pipeline = FilePipeline(site)
+        return pipeline.detectors.batch, [o for i in pipeline.instants() for o in i.observations]
+
+    (one, alone), (batch, together) = seen(0), seen(np.prod(SIZE))
+    assert one == 1 and len(together) % batch > 0
+    assert sum(len(each.boxes) for each in alone) > 90
+    for first, second in zip(alone, together, strict=True):
+        assert first.time == second.time
+        np.testing.assert_allclose(first.boxes, second.boxes, atol=0.01)
 
 
 @pytest.mark.xdist_group("passing")

@@ -1,6 +1,6 @@
 """What every detector gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ Boxes = Floats
 Further columns, if any, are its appearance."""
 
 Detector = Callable[[Frame], Boxes]
+BatchDetector = Callable[[Sequence[Frame]], list[Boxes]]
 
 
 def no_boxes() -> Boxes:

@@ -5,6 +5,7 @@ import os
 import queue
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -27,15 +28,18 @@ class Yolo(Protocol):
     def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
         """`side` is the longer side of the network's input, in place of the usual."""
 
+    def together(self, images: Sequence[Image], side: int | None = None) -> list[Boxes]:
+        """Up to a batch of pictures of one size. Each gets the boxes that it would alone."""
+
 
 def yolo_detector(
-    weights: Path, frames: int, confidence: float, side: int | None, device: str
+    weights: Path, frames: int, confidence: float, side: int | None, device: str, batch: int = 1
 ) -> Yolo:
-    """A detector that threads may share, for about this many frames at a time."""
+    """A detector that threads may share, for about this many calls at a time."""
     if device == "auto":
         device = "cuda" if _has_cuda() else "cpu"
     if device == "cpu":
-        return OpenVinoYolo(weights, frames, confidence, side)
+        return OpenVinoYolo(weights, frames, confidence, side, batch)
     return TorchYolo(weights, confidence, side, device)
 
 
@@ -50,8 +54,12 @@ def _has_cuda() -> bool:
 
 
 class OpenVinoYolo:
-    def __init__(self, weights: Path, frames: int, confidence: float, side: int | None) -> None:
+    def __init__(
+        self, weights: Path, frames: int, confidence: float, side: int | None, batch: int = 1
+    ) -> None:
+        """Every call costs as much as a full `batch`."""
         self.weights = weights
+        self._batch = batch
         self._model = converted(weights)
         self.model_file = self._model.xml
         self._confidence = confidence
@@ -77,14 +85,19 @@ class OpenVinoYolo:
         return letterbox((image.shape[1], image.shape[0]), side or self._side, self._model.stride)
 
     def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
-        box = self._letterbox(frame.image, side)
+        return self.together([frame.image], side)[0]
+
+    def together(self, images: Sequence[Image], side: int | None = None) -> list[Boxes]:
+        box = self._letterbox(images[0], side)
         requests = self._requests.get(box.padded) or self._compile(box.padded)
         request, given = taken = requests.get()
         try:
-            box.around(frame.image, given)
+            for place, image in enumerate(images):
+                box.around(image, given[place])
             request.start_async()
             request.wait()
-            return box.in_frame(self._people(request.get_output_tensor(0).data[0], box.padded))
+            outputs = request.get_output_tensor(0).data[: len(images)]
+            return [box.in_frame(self._people(output, box.padded)) for output in outputs]
         finally:
             requests.put(taken)
 
@@ -97,7 +110,7 @@ class OpenVinoYolo:
                 requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
                 for _ in range(2 * self._streams):  # so that the next frame is always waiting
                     request = model.create_infer_request()
-                    requests.put((request, request.get_input_tensor().data[0]))
+                    requests.put((request, request.get_input_tensor().data))
                 self._requests[size] = requests
             return self._requests[size]
 
@@ -105,7 +118,7 @@ class OpenVinoYolo:
         """The model at a fixed size, taking the frame's own bytes."""
         openvino = import_openvino()
         graph = self._core.read_model(self.model_file)
-        graph.reshape([1, 3, size[1], size[0]])
+        graph.reshape([self._batch, 3, size[1], size[0]])
         steps = openvino.preprocess.PrePostProcessor(graph)
         steps.input().tensor().set_element_type(openvino.Type.u8).set_layout(
             openvino.Layout("NHWC")
@@ -171,10 +184,12 @@ class TorchYolo:
         }
 
     def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
-        size = (frame.image.shape[1], frame.image.shape[0])
+        return self.together([frame.image], side)[0]
+
+    def together(self, images: Sequence[Image], side: int | None = None) -> list[Boxes]:
+        size = (images[0].shape[1], images[0].shape[0])
         width, height = letterbox(size, side or self._side).padded
+        pictures = [np.ascontiguousarray(image) for image in images]
         with self._lock:
-            (result,) = self._model.predict(
-                np.ascontiguousarray(frame.image), imgsz=(height, width), **self._options
-            )
-        return np.asarray(result.boxes.data[:, :5].cpu(), float)
+            results = self._model.predict(pictures, imgsz=(height, width), **self._options)
+        return [np.asarray(result.boxes.data[:, :5].cpu(), float) for result in results]

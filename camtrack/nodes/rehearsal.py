@@ -38,7 +38,7 @@ def on_loopback(site: Site, replay: bool) -> Plan:
             cameras[name] = camera.model_copy(update={"node": f"tcp/127.0.0.1:{port}"})
     network = NetworkSection(rate=site.network.rate, wait=site.network.wait)
     plan = Plan(site.model_copy(update={"cameras": cameras, "network": network}), replay)
-    Detectors(site, open_cameras(site))
+    Detectors(site, open_cameras(site), site.has_streams)
     return plan
 
 

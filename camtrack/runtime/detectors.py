@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from camtrack.detection.appearance import COLOURS, Describer, colours
-from camtrack.detection.boxes import Boxes, Detector
+from camtrack.detection.boxes import BatchDetector, Boxes
 from camtrack.detection.framing import Framing, framing_for
 from camtrack.detection.motion import MotionDetector
 from camtrack.detection.reidentification import Reidentifier
@@ -19,14 +19,22 @@ from camtrack.runtime.site import Site
 from camtrack.runtime.site_yolo import site_yolo
 from camtrack.video.frames import Frame
 
+BATCH = 6
+_SMALL_PICTURE = 500_000
+"""Pixels. In a batch, larger pictures gain little time and take much memory."""
+
 
 class Detectors:
-    def __init__(self, site: Site, cameras: Sequence[SiteCamera]) -> None:
+    def __init__(self, site: Site, cameras: Sequence[SiteCamera], is_live: bool) -> None:
         self._site = site
         watched = [camera for camera in cameras if camera.recorded is None]
-        self._yolo = site_yolo(site, len(watched) * (1 if site.has_streams else 2))
+        can_wait = site.detector.every_frame and not is_live
+        are_small = all(np.prod(camera.model.size) <= _SMALL_PICTURE for camera in watched)
+        self.batch = BATCH if can_wait and are_small else 1
+        """Frames of a camera that are detected in one call."""
+        self._yolo = site_yolo(site, len(watched) * (1 if site.has_streams else 2), self.batch)
         self.at_once = 2 if self._yolo else 1
-        """Frames of one file in detection at a time, so that inference never waits for one."""
+        """Batches of one file in detection at a time, so that inference never waits for one."""
         if self._yolo:
             set_precision(site, self._yolo, watched)
         is_thrifty = self._yolo and not site.detector.every_frame
@@ -44,14 +52,14 @@ class Detectors:
         elif site.identity.appearance == "colour" and any(c.source for c in site.cameras.values()):
             self._describe, self.looks = colours, COLOURS
 
-    def for_camera(self, camera: SiteCamera) -> Detector:
+    def for_camera(self, camera: SiteCamera) -> BatchDetector:
         detect, describe = self._finder(camera), self._describe
         if describe is None or not (camera.footage or camera.address):
             return detect
 
-        def detect_and_describe(frame: Frame) -> Boxes:
-            boxes = detect(frame)
-            return np.hstack([boxes, describe(frame.image, boxes)])
+        def detect_and_describe(frames: Sequence[Frame]) -> list[Boxes]:
+            found = zip(frames, detect(frames), strict=True)
+            return [np.hstack([boxes, describe(frame.image, boxes)]) for frame, boxes in found]
 
         return detect_and_describe
 
@@ -65,20 +73,19 @@ class Detectors:
     def warm_up(self, cameras: Sequence[SiteCamera]) -> None:
         """Compile the model for these cameras now, and not while their frames go by."""
         for camera in (camera for camera in cameras if self._yolo and not camera.recorded):
-            self._finder(camera)(Frame(0, np.zeros((*camera.model.size[::-1], 3), np.uint8)))
+            self._finder(camera)([Frame(0, np.zeros((*camera.model.size[::-1], 3), np.uint8))])
 
-    def _finder(self, camera: SiteCamera) -> Detector:
-        if camera.recorded:
-            return camera.recorded.for_frame
-        if self._yolo:
+    def _finder(self, camera: SiteCamera) -> BatchDetector:
+        if self._yolo and not camera.recorded:
             return partial(_in_part, self._yolo, self.framing(camera))
-        return MotionDetector(camera.model)
+        detect = camera.recorded.for_frame if camera.recorded else MotionDetector(camera.model)
+        return lambda frames: [detect(frame) for frame in frames]
 
 
-def _in_part(yolo: Yolo, framing: Framing, frame: Frame) -> Boxes:
+def _in_part(yolo: Yolo, framing: Framing, frames: Sequence[Frame]) -> list[Boxes]:
     left, top, right, bottom = framing.crop
-    if framing.size == frame.image.shape[1::-1]:
-        return yolo(frame, framing.side)
-    boxes = yolo(Frame(frame.time, frame.image[top:bottom, left:right]), framing.side)
-    boxes[:, :4] += (left, top) * 2
-    return boxes
+    found = yolo.together([frame.image[top:bottom, left:right] for frame in frames], framing.side)
+    if left or top:
+        for boxes in found:
+            boxes[:, :4] += (left, top) * 2
+    return found

@@ -142,7 +142,7 @@ class TrackingPipeline(Pipeline):
         recorded = {camera.name: camera.recorded for camera in known if camera.recorded}
         for doubt in doubts(site, {camera.name: camera.model for camera in known}, recorded):
             _log.warning(f"{doubt} `camtrack check` tells more.")
-        self.detectors = Detectors(site, self.cameras)
+        self.detectors = Detectors(site, self.cameras, self.is_live)
         self.tracker = self._new_tracker()
         self._attention = Attention(self.detectors.thrifty)
         self._phases = phases(self.layout.neighbours)
@@ -179,9 +179,8 @@ class TrackingPipeline(Pipeline):
         name, detector = camera.name, self.detectors.for_camera(camera)
         thrift = Thrift(self._phases[name]) if name in self.detectors.thrifty else None
         need = partial(self._attention.need, name)
-        return Worker(
-            camera, detector, thrift, need, self.stopwatch, keep_images, self.detectors.at_once
-        )
+        at_once, batch = self.detectors.at_once, self.detectors.batch
+        return Worker(camera, detector, thrift, need, self.stopwatch, keep_images, at_once, batch)
 
     def _instant(self, snapshot: Snapshot, group: Sequence[Observation], elapsed: float) -> Instant:
         models = {camera.name: camera.model for camera in self.cameras}

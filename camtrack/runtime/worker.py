@@ -4,13 +4,13 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
-from camtrack.detection.boxes import Detector, no_boxes
+from camtrack.detection.boxes import BatchDetector, no_boxes
 from camtrack.detection.thrift import Need, Thrift
 from camtrack.runtime.cameras import SiteCamera
 from camtrack.runtime.clock import Observation
@@ -25,39 +25,45 @@ _PICTURES_AHEAD = 4
 _BURST = 24
 """Frames that are tracked in one go. Inference would empty the CPU's caches between single ones."""
 _ROOM = threading.Semaphore(2 * (os.cpu_count() or 1))
-"""For the pictures of all cameras that are in detection, or wait for it."""
+"""For the batches of all cameras that are in detection, or wait for it."""
+
+_Timed = tuple[float, Frame]
+"""A frame, and its time on the site's time line."""
 
 
 @dataclass
 class Worker:
     camera: SiteCamera
-    detector: Detector
+    detector: BatchDetector
     thrift: Thrift | None
     """None where every frame is detected."""
     need: Callable[[float | None], Need]
     stopwatch: Stopwatch
     keep_images: bool
     at_once: int
-    """Frames in detection at a time: 1 for a detector that needs them in order."""
+    """Batches in detection at a time: 1 for a detector that needs them in order."""
+    batch: int
+    """Frames of a file in a batch: 1 where the next frame's detection waits for the tracks."""
 
     def observe(self, time: float, frame: Frame, arrived: float) -> Observation:
         """A live frame. `time` is on the site's time line."""
-        return self._observation(time, frame, self._wants(time, frame, None), arrived)
+        if self._wants(time, frame, None):
+            return self._detected([(time, frame)], arrived)[0]
+        return self._left_out(time, frame, arrived)
 
     def read(self, duration: float, after: float = -math.inf) -> Generator[Observation, None, None]:
         """Its files, decoded and detected on threads of their own. Boxes last `duration`."""
         camera = self.camera
         if camera.footage:
-            burst = _BURST if self.thrift is None and not self.keep_images else 1
+            burst = _BURST // self.batch if self.thrift is None and not self.keep_images else 1
             ahead = _PICTURES_AHEAD if self.keep_images else max(_LEAD_FRAMES, burst)
             with (
                 ThreadPoolExecutor(self.at_once) as pool,
                 closing(prefetch(self._begun(camera.footage, after, pool), ahead)) as begun,
             ):
                 while some := list(islice(begun, burst)):
-                    yield from [
-                        each.result() if isinstance(each, Future) else each for each in some
-                    ]
+                    done = [each.result() if isinstance(each, Future) else [each] for each in some]
+                    yield from chain.from_iterable(done)
         elif camera.recorded:
             for time in camera.recorded.times(duration):
                 if (site_time := self._site_time(time)) > after:
@@ -65,8 +71,9 @@ class Worker:
 
     def _begun(
         self, footage: Footage, after: float, pool: Executor
-    ) -> Generator[Observation | Future[Observation], None, None]:
+    ) -> Generator[Observation | Future[list[Observation]], None, None]:
         recent, judged_at = deque[float](), -math.inf
+        wanted: list[_Timed] = []
         for frame in self.stopwatch.timed("decode", footage.frames()):
             if (time := self._site_time(frame.time)) <= after:
                 continue
@@ -74,16 +81,21 @@ class Worker:
                 judged_at = recent.popleft()
             recent.append(time)
             if self._wants(time, frame, judged_at):
-                yield self._submit(time, frame, pool)
+                wanted.append((time, frame))
             else:
-                yield self._observation(time, frame, False)
+                yield self._left_out(time, frame)
+            if len(wanted) == self.batch:
+                yield self._submit(wanted, pool)
+                wanted = []
+        if wanted:
+            yield self._submit(wanted, pool)
 
-    def _submit(self, time: float, frame: Frame, pool: Executor) -> Future[Observation]:
+    def _submit(self, frames: Sequence[_Timed], pool: Executor) -> Future[list[Observation]]:
         with ExitStack() as stack:
             stack.enter_context(_ROOM)
             with self.stopwatch.timing("decode"):
-                made = Frame(frame.time, frame.image)
-            future = pool.submit(self._observation, time, made, True)
+                made = [(time, Frame(frame.time, frame.image)) for time, frame in frames]
+            future = pool.submit(self._detected, made)
             held = stack.pop_all()
         future.add_done_callback(lambda _: held.close())
         return future
@@ -91,16 +103,19 @@ class Worker:
     def _wants(self, time: float, frame: Frame, judged_at: float | None) -> bool:
         return self.thrift is None or self.thrift.wants(time, frame, self.need(judged_at))
 
-    def _observation(
-        self, time: float, frame: Frame, is_wanted: bool, arrived: float = 0.0
-    ) -> Observation:
-        boxes = no_boxes()
-        if is_wanted:
-            with self.stopwatch.timing("detect"):
-                boxes = self.detector(frame)
+    def _detected(self, frames: Sequence[_Timed], arrived: float = 0.0) -> list[Observation]:
+        with self.stopwatch.timing("detect"):
+            found = self.detector([frame for _, frame in frames])
         # Live, the floor under the map is drawn from the frames that were detected.
-        image = frame.image if self.keep_images or (is_wanted and arrived) else None
-        return Observation(time, self.camera.name, boxes, image, arrived, is_wanted)
+        keeps = self.keep_images or arrived
+        return [
+            Observation(time, self.camera.name, boxes, frame.image if keeps else None, arrived)
+            for (time, frame), boxes in zip(frames, found, strict=True)
+        ]
+
+    def _left_out(self, time: float, frame: Frame, arrived: float = 0.0) -> Observation:
+        image = frame.image if self.keep_images else None
+        return Observation(time, self.camera.name, no_boxes(), image, arrived, False)
 
     def _site_time(self, time: float) -> float:
         return round(time + self.camera.time_offset, 6)
