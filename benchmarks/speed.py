@@ -25,7 +25,7 @@ from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.detection.weights import find_weights
 from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
-from camtrack.runtime.detectors import BATCH
+from camtrack.runtime.detectors import INT8_BATCH
 from camtrack.runtime.precision import set_precision
 from camtrack.runtime.site_file import load_site
 from camtrack.runtime.site_yolo import site_yolo
@@ -66,12 +66,12 @@ def be_the_peers() -> None:
     yolo, cores, bare = site_yolo(site, 1), os.cpu_count(), []
     in_floats = yolo.model_file
     set_precision(site, yolo, [])
-    for model_file, batch in ((yolo.model_file, 1), (in_floats, 1), (yolo.model_file, BATCH)):
+    for model_file, batch in ((yolo.model_file, 1), (in_floats, 1), (yolo.model_file, INT8_BATCH)):
         graph = openvino.Core().read_model(model_file)
         graph.reshape([batch, 3, height, width])
         model = openvino.Core().compile_model(graph, "CPU", {"NUM_STREAMS": cores})
         requests = openvino.AsyncInferQueue(model, 2 * cores)
-        for count in (4 * BATCH, 5 * PEER_FRAMES):
+        for count in (4 * INT8_BATCH, 5 * PEER_FRAMES):
             start = time.perf_counter()
             for _ in range(count // batch):
                 requests.start_async()

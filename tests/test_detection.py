@@ -1,6 +1,7 @@
 import functools
 import http.server
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -12,6 +13,7 @@ import pytest
 from scenes import SIZE, Mount
 
 from camtrack import InputError
+from camtrack.detection.conversion import converted
 from camtrack.detection.letterbox import letterbox
 from camtrack.detection.motion import MotionDetector
 from camtrack.detection.quiet_imports import import_ultralytics
@@ -67,12 +69,34 @@ def test_a_model_of_another_family_with_other_classes(tmp_path, monkeypatch, str
     for branch in (head.cv3, head.one2one_cv3):  # untrained, so make it sure of class 7 alone
         branch[-1][-1].bias.data[7] = 3
     model.save(tmp_path / "my model.pt")
-    pair = [street.image] * 2
-    _, boxes = OpenVinoYolo(tmp_path / "my model.pt", 1, 0.5, 128, batch=3).together(pair)
+    pair, detector = [street.image] * 2, OpenVinoYolo(tmp_path / "my model.pt", 1, 0.5, 128)
+    detector.batch = 3
+    _, boxes = detector.together(pair)
     _, expected = TorchYolo(tmp_path / "my model.pt", 0.5, 128, "cpu").together(pair)
     assert len(boxes) > 0
     assert np.median(boxes[:, 4]) == pytest.approx(np.median(expected[:, 4]), abs=0.02)
     assert np.ptp(boxes[:, :4]) == pytest.approx(np.ptp(expected[:, :4]), rel=0.1)
+
+
+def test_a_compiled_model_is_kept_and_made_anew_when_damaged(weights, street, tmp_path):
+    for name in ("model.xml", "model.bin"):
+        shutil.copy(converted(weights).xml.with_name(name), tmp_path)
+
+    def found(side=320):
+        detector = OpenVinoYolo(weights, 1, 0.5, side)
+        detector.use(tmp_path / "model.xml")
+        return detector(street).tolist()
+
+    expected = found()
+    (kept,) = tmp_path.glob("compiled-*")
+    whole = kept.read_bytes()
+    middle = len(whole) // 2
+    for damaged in (b"", whole[:middle], whole[:middle] + bytes(4096) + whole[middle + 4096 :]):
+        kept.write_bytes(damaged)
+        assert found() == expected and kept.read_bytes() != damaged
+    assert found(224) != expected and len(list(tmp_path.iterdir())) == 4
+    (tmp_path / "model.bin").unlink()  # so that it cannot be compiled again
+    assert found() == expected and len(expected) >= 3
 
 
 def test_a_file_that_is_no_model_is_refused(tmp_path, monkeypatch):

@@ -6,6 +6,7 @@ import queue
 import sys
 import threading
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,6 +16,7 @@ import numpy as np
 from camtrack.arrays import Floats, Image, Size
 from camtrack.compiled import compiled
 from camtrack.detection.boxes import MAX_BOXES, Boxes
+from camtrack.detection.compiled_models import compiled_model
 from camtrack.detection.conversion import converted, person_class
 from camtrack.detection.letterbox import Letterbox, letterbox
 from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
@@ -22,9 +24,17 @@ from camtrack.errors import InputError
 from camtrack.video.frames import Frame
 
 _NMS_OVERLAP = 0.6
+_GRAPH_FORMAT = 1
+"""Raise it with any change to `_graph`, as compiled graphs are kept."""
+
+_Shape = tuple[int, int, int]
+"""Pictures, height and width."""
 
 
 class Yolo(Protocol):
+    batch: int
+    """The most pictures of a call. A call with fewer may cost as much."""
+
     def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
         """`side` is the longer side of the network's input, in place of the usual."""
 
@@ -33,13 +43,13 @@ class Yolo(Protocol):
 
 
 def yolo_detector(
-    weights: Path, frames: int, confidence: float, side: int | None, device: str, batch: int = 1
+    weights: Path, frames: int, confidence: float, side: int | None, device: str
 ) -> Yolo:
     """A detector that threads may share, for about this many calls at a time."""
     if device == "auto":
         device = "cuda" if _has_cuda() else "cpu"
     if device == "cpu":
-        return OpenVinoYolo(weights, frames, confidence, side, batch)
+        return OpenVinoYolo(weights, frames, confidence, side)
     return TorchYolo(weights, confidence, side, device)
 
 
@@ -54,17 +64,14 @@ def _has_cuda() -> bool:
 
 
 class OpenVinoYolo:
-    def __init__(
-        self, weights: Path, frames: int, confidence: float, side: int | None, batch: int = 1
-    ) -> None:
-        """Every call costs as much as a full `batch`."""
+    def __init__(self, weights: Path, frames: int, confidence: float, side: int | None) -> None:
         self.weights = weights
-        self._batch = batch
+        self.batch = 1
         self._model = converted(weights)
         self.model_file = self._model.xml
         self._confidence = confidence
         self._side = side
-        self._requests: dict[Size, queue.SimpleQueue[Any]] = {}
+        self._requests: dict[_Shape, queue.SimpleQueue[Any]] = {}
         self._streams = min(frames, os.cpu_count() or 1)
         self._compiling = threading.Lock()
         openvino = import_openvino()
@@ -89,7 +96,8 @@ class OpenVinoYolo:
 
     def together(self, images: Sequence[Image], side: int | None = None) -> list[Boxes]:
         box = self._letterbox(images[0], side)
-        requests = self._requests.get(box.padded) or self._compile(box.padded)
+        shape = self.batch, box.padded[1], box.padded[0]
+        requests = self._requests.get(shape) or self._compile(shape)
         request, given = taken = requests.get()
         try:
             for place, image in enumerate(images):
@@ -101,24 +109,25 @@ class OpenVinoYolo:
         finally:
             requests.put(taken)
 
-    def _compile(self, size: Size) -> queue.SimpleQueue[Any]:
+    def _compile(self, shape: _Shape) -> queue.SimpleQueue[Any]:
         with self._compiling:
-            if size not in self._requests:
+            if shape not in self._requests:
                 # Pinned threads could not step aside for the decoders and the tracker.
                 options = {"NUM_STREAMS": self._streams, "ENABLE_CPU_PINNING": False}
-                model = self._core.compile_model(self._graph(size), "CPU", options)
+                graph, key = partial(self._graph, shape), (_GRAPH_FORMAT, shape)
+                model = compiled_model(self._core, graph, options, self.model_file.parent, key)
                 requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
                 for _ in range(2 * self._streams):  # so that the next frame is always waiting
                     request = model.create_infer_request()
                     requests.put((request, request.get_input_tensor().data))
-                self._requests[size] = requests
-            return self._requests[size]
+                self._requests[shape] = requests
+            return self._requests[shape]
 
-    def _graph(self, size: Size) -> Any:
+    def _graph(self, shape: _Shape) -> Any:
         """The model at a fixed size, taking the frame's own bytes."""
         openvino = import_openvino()
         graph = self._core.read_model(self.model_file)
-        graph.reshape([self._batch, 3, size[1], size[0]])
+        graph.reshape([shape[0], 3, *shape[1:]])
         steps = openvino.preprocess.PrePostProcessor(graph)
         steps.input().tensor().set_element_type(openvino.Type.u8).set_layout(
             openvino.Layout("NHWC")
@@ -173,6 +182,7 @@ class TorchYolo:
                 "Check the file, or set `detector.device` to cpu."
             ) from None
         self._side = side
+        self.batch = 1
         self._lock = threading.Lock()
         self._options = {
             "classes": [person_class(weights, self._model)],

@@ -19,7 +19,8 @@ from camtrack.runtime.site import Site
 from camtrack.runtime.site_yolo import site_yolo
 from camtrack.video.frames import Frame
 
-BATCH = 6
+INT8_BATCH, _FLOAT_BATCH = 6, 2
+"""Floats fill the CPU's caches with fewer pictures."""
 _SMALL_PICTURE = 500_000
 """Pixels. In a batch, larger pictures gain little time and take much memory."""
 
@@ -28,15 +29,16 @@ class Detectors:
     def __init__(self, site: Site, cameras: Sequence[SiteCamera], is_live: bool) -> None:
         self._site = site
         watched = [camera for camera in cameras if camera.recorded is None]
-        can_wait = site.detector.every_frame and not is_live
-        are_small = all(np.prod(camera.model.size) <= _SMALL_PICTURE for camera in watched)
-        self.batch = BATCH if can_wait and are_small else 1
-        """Frames of a camera that are detected in one call."""
-        self._yolo = site_yolo(site, len(watched) * (1 if site.has_streams else 2), self.batch)
+        self._yolo = site_yolo(site, len(watched) * (1 if site.has_streams else 2))
         self.at_once = 2 if self._yolo else 1
         """Batches of one file in detection at a time, so that inference never waits for one."""
+        self.batch = 1
+        """Frames of a camera that are detected in one call."""
         if self._yolo:
-            set_precision(site, self._yolo, watched)
+            is_int8 = set_precision(site, self._yolo, watched)
+            are_small = all(np.prod(camera.model.size) <= _SMALL_PICTURE for camera in watched)
+            if site.detector.every_frame and are_small and not is_live:
+                self.batch = self._yolo.batch = INT8_BATCH if is_int8 else _FLOAT_BATCH
         is_thrifty = self._yolo and not site.detector.every_frame
         self.thrifty = [camera.name for camera in watched if is_thrifty]
         """The cameras that may leave frames out."""

@@ -33,8 +33,11 @@ _SAME_BOX, _WEAKEST = 0.7, 0.15
 _log = logging.getLogger("camtrack")
 
 
-def set_precision(site: Site, yolo: Yolo, cameras: Sequence[SiteCamera]) -> None:
-    """`auto` takes no picture of the site, so no track depends on later or earlier footage."""
+def set_precision(site: Site, yolo: Yolo, cameras: Sequence[SiteCamera]) -> bool:
+    """True if the model is now in 8 bits.
+
+    `auto` takes no picture of the site, so no track depends on later or earlier footage.
+    """
     precision, chosen = site.detector.precision, cameras[:_MOST_CAMERAS]
     if not isinstance(yolo, OpenVinoYolo):
         if precision == "int8":
@@ -43,9 +46,12 @@ def set_precision(site: Site, yolo: Yolo, cameras: Sequence[SiteCamera]) -> None
         sources = sorted((c.name, str(site.cameras[c.name].source)) for c in cameras)
         key = hashlib.sha256(ascii((site.folder.resolve(), sources)).encode()).hexdigest()[:16]
         each, side = _PICTURES // len(chosen), site.detector.size
-        _lower(yolo, key, side, lambda: [p for c in chosen for p in _pictures(site, c, each)])
+        return _lower(
+            yolo, key, side, lambda: [p for c in chosen for p in _pictures(site, c, each)]
+        )
     elif precision == "auto" and has_fast_int8() and sha256(yolo.weights) == DEFAULT_SHA256:
-        _lower(yolo, "stock", None, lambda: stock_pictures(_PICTURES))
+        return _lower(yolo, "stock", None, lambda: stock_pictures(_PICTURES))
+    return False
 
 
 def has_fast_int8() -> bool:
@@ -59,7 +65,7 @@ def has_fast_int8() -> bool:
 
 def _lower(
     yolo: OpenVinoYolo, key: str, side: int | None, pictures: Callable[[], list[Image]]
-) -> None:
+) -> bool:
     """Where that cannot be done or does not hold, the model stays as it is."""
     original = yolo.model_file.parent
     folder = original.with_name(f"{original.name}-int8-{key}")
@@ -69,8 +75,9 @@ def _lower(
             _calibrate(OpenVinoYolo(yolo.weights, 1, _WEAKEST, side), pictures(), folder)
     except (InputError, OSError) as error:
         _log.warning("int8 is not used: %s `detector.precision: float` spares the attempt.", error)
-    else:
-        yolo.use(folder / "model.xml")
+        return False
+    yolo.use(folder / "model.xml")
+    return True
 
 
 def _calibrate(yolo: OpenVinoYolo, pictures: Sequence[Image], folder: Path) -> None:

@@ -6,15 +6,13 @@ from camtrack.errors import InputError
 from camtrack.runtime.site import Site
 
 
-def site_yolo(site: Site, frames: int, batch: int = 1) -> Yolo | None:
-    """The one model, for this many calls at a time, if the site uses any."""
+def site_yolo(site: Site, frames: int) -> Yolo | None:
+    """The one model, for this many frames at a time, if the site uses any."""
     settings = site.detector
     if not frames or settings.kind != "yolo":
         return None
     try:
         weights = find_weights(settings.weights)
-        return yolo_detector(
-            weights, frames, settings.confidence, settings.size, settings.device, batch
-        )
+        return yolo_detector(weights, frames, settings.confidence, settings.size, settings.device)
     except InputError as error:
         raise site.error(("detector", "weights"), error) from None

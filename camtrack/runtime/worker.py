@@ -22,8 +22,8 @@ _LEAD_FRAMES, _LEAD_SECONDS = 12, 0.1
 """On files a frame is judged by the tracks of this much earlier, so that detection can run ahead
 of tracking and still not depend on the timing of threads."""
 _PICTURES_AHEAD = 4
-_BURST = 24
-"""Frames that are tracked in one go. Inference would empty the CPU's caches between single ones."""
+_BURST = 12
+"""Batches that are tracked in one go. Between single ones, inference would empty the caches."""
 _ROOM = threading.Semaphore(2 * (os.cpu_count() or 1))
 """For the batches of all cameras that are in detection, or wait for it."""
 
@@ -55,7 +55,7 @@ class Worker:
         """Its files, decoded and detected on threads of their own. Boxes last `duration`."""
         camera = self.camera
         if camera.footage:
-            burst = _BURST // self.batch if self.thrift is None and not self.keep_images else 1
+            burst = _BURST if self.thrift is None and not self.keep_images else 1
             ahead = _PICTURES_AHEAD if self.keep_images else max(_LEAD_FRAMES, burst)
             with (
                 ThreadPoolExecutor(self.at_once) as pool,
