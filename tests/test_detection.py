@@ -14,9 +14,10 @@ from scenes import SIZE, Mount
 
 from camtrack import InputError
 from camtrack.detection.conversion import converted
+from camtrack.detection.heads import people, undecoded
 from camtrack.detection.letterbox import letterbox
 from camtrack.detection.motion import MotionDetector
-from camtrack.detection.quiet_imports import import_ultralytics
+from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.detection.recorded import RecordedBoxes
 from camtrack.detection.weights import find_weights
 from camtrack.detection.yolo import OpenVinoYolo, TorchYolo
@@ -56,6 +57,23 @@ def test_openvino_finds_what_ultralytics_finds_from_any_thread(weights, street):
         assert len(expected) == 3
         assert by_left(results[index]) == pytest.approx(expected, abs=0.015 * len(frame.image))
         assert all((again == results[index]).all() for again in results[index::2])
+
+
+def test_boxes_are_decoded_as_the_whole_graph_decodes_them(weights, street):
+    model, core = converted(weights), import_openvino().Core()
+    image = cv2.resize(street.image, (288, 384))
+    given = cv2.dnn.blobFromImage(image, 1 / 255, swapRB=True)
+
+    def boxes(prepare):
+        graph = core.read_model(model.xml)
+        graph.reshape(given.shape)
+        ready = core.compile_model(prepare(graph), "CPU", {"INFERENCE_PRECISION_HINT": "f32"})
+        outputs = [output[0] for output in ready(given).values()]
+        return len(outputs), people(outputs, model, (288, 384), 0.001)
+
+    (one, expected), (six, found) = boxes(lambda graph: graph), boxes(undecoded)
+    assert (one, six) == (1, 6) and len(expected) > 8
+    assert by_left(found) == pytest.approx(by_left(expected), abs=0.01)
 
 
 def test_a_model_of_another_family_with_other_classes(tmp_path, monkeypatch, street):

@@ -10,21 +10,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-import cv2
 import numpy as np
 
-from camtrack.arrays import Floats, Image, Size
-from camtrack.compiled import compiled
+from camtrack.arrays import Image
 from camtrack.detection.boxes import MAX_BOXES, Boxes
 from camtrack.detection.compiled_models import compiled_model
 from camtrack.detection.conversion import converted, person_class
+from camtrack.detection.heads import NMS_OVERLAP, people, undecoded
 from camtrack.detection.letterbox import Letterbox, letterbox
 from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
 from camtrack.errors import InputError
 from camtrack.video.frames import Frame
 
-_NMS_OVERLAP = 0.6
-_GRAPH_FORMAT = 1
+_GRAPH_FORMAT = 2
 """Raise it with any change to `_graph`, as compiled graphs are kept."""
 
 _Shape = tuple[int, int, int]
@@ -104,8 +102,11 @@ class OpenVinoYolo:
                 box.around(image, given[place])
             request.start_async()
             request.wait()
-            outputs = request.get_output_tensor(0).data[: len(images)]
-            return [box.in_frame(self._people(output, box.padded)) for output in outputs]
+            outputs = [tensor.data[: len(images)] for tensor in request.output_tensors]
+            return [
+                box.in_frame(people(each, self._model, box.padded, self._confidence))
+                for each in zip(*outputs, strict=True)
+            ]
         finally:
             requests.put(taken)
 
@@ -128,7 +129,7 @@ class OpenVinoYolo:
         openvino = import_openvino()
         graph = self._core.read_model(self.model_file)
         graph.reshape([shape[0], 3, *shape[1:]])
-        steps = openvino.preprocess.PrePostProcessor(graph)
+        steps = openvino.preprocess.PrePostProcessor(undecoded(graph))
         steps.input().tensor().set_element_type(openvino.Type.u8).set_layout(
             openvino.Layout("NHWC")
         )
@@ -136,38 +137,6 @@ class OpenVinoYolo:
         steps.input().preprocess().convert_element_type(openvino.Type.f32)
         steps.input().preprocess().reverse_channels().scale(255.0)
         return steps.build()
-
-    def _people(self, output: Floats, size: Size) -> Boxes:
-        person = self._model.person_class
-        if self._model.head != "dense":
-            keep = (output[:, 4] >= self._confidence) & (output[:, 5] == person)
-            boxes = output[keep, :5].astype(float)
-            if self._model.head == "queries":
-                boxes[:, :4] = _corners(boxes[:, :4] * (size * 2))
-            return boxes
-        shapes, boxes = _candidates(output, 4 + person, self._confidence)
-        if not len(boxes):
-            return boxes
-        return boxes[cv2.dnn.NMSBoxes(shapes, boxes[:, 4], 0, _NMS_OVERLAP)[:MAX_BOXES]]
-
-
-@compiled("(f4[:, :], i8, f4)")
-def _candidates(output: Floats, row: int, confidence: float) -> tuple[Floats, Boxes]:
-    """The anchors that score enough in `row`: by corner and size, and as boxes."""
-    anchors = np.flatnonzero(output[row] >= confidence)
-    shapes, boxes = np.empty((len(anchors), 4)), np.empty((len(anchors), 5))
-    for place, anchor in enumerate(anchors):
-        for axis in range(2):
-            centre, size = np.float64(output[axis, anchor]), np.float64(output[2 + axis, anchor])
-            shapes[place, axis], shapes[place, 2 + axis] = centre - size / 2, size
-            boxes[place, axis], boxes[place, 2 + axis] = centre - size / 2, centre + size / 2
-        boxes[place, 4] = output[row, anchor]
-    return shapes, boxes
-
-
-def _corners(centre_and_size: Floats) -> Floats:
-    centre, half = centre_and_size[:, :2], centre_and_size[:, 2:] / 2
-    return np.hstack([centre - half, centre + half])
 
 
 class TorchYolo:
@@ -187,7 +156,7 @@ class TorchYolo:
         self._options = {
             "classes": [person_class(weights, self._model)],
             "conf": confidence,
-            "iou": _NMS_OVERLAP,
+            "iou": NMS_OVERLAP,
             "max_det": MAX_BOXES,
             "device": device,
             "verbose": False,
