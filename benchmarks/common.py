@@ -25,14 +25,18 @@ def hardware() -> str:
     return f"{os.cpu_count()} cores of {model[1] if model else platform.processor()}"
 
 
+def run_command(site: Path, out: Path, overrides: Sequence[str] = ()) -> list[str | Path]:
+    command = [sys.executable, "-m", "camtrack", "run", site, "--out", out, "--force"]
+    return [*command, *(f"--set={override}" for override in overrides)]
+
+
 def run_camtrack(
     site: Path, out: Path, overrides: Sequence[str] = (), *flags: str
 ) -> tuple[dict, float, float]:
     """The summary, the seconds from start to exit, and the peak megabytes."""
-    command = [sys.executable, "-m", "camtrack", "run", site, "--out", out, "--force", *flags]
     start = time.perf_counter()
     process = subprocess.Popen(
-        [*command, *(f"--set={o}" for o in overrides)], stdout=subprocess.DEVNULL
+        [*run_command(site, out, overrides), *flags], stdout=subprocess.DEVNULL
     )
     _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - start

@@ -1,4 +1,4 @@
-"""A simulated day with 100,000 passers-by: are memory and time per instant flat?
+"""A simulated day with 100,000 passers-by: are memory, time per instant and error flat?
 
 Boxes of two cameras go through the live path on a simulated clock: the exchange, the trackers,
 fusion, events and the history, which keeps six hours. Time is also given against a fixed piece
@@ -7,17 +7,16 @@ of work done in between, so that other load on the machine cancels out.
 
 import argparse
 import os
-import sys
 import tempfile
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import yaml
-from common import hardware
+from common import Aims, hardware, write_table
 
 from camtrack.arrays import Floats
 from camtrack.geometry.body import silhouettes
@@ -33,6 +32,9 @@ DAY, PEOPLE, FPS = 86_400, 100_000, 2
 LENGTH, SPEED = 7.0, 1.4
 REPORT_HOURS = 3
 MOST_GROWTH = 1.15
+MOST_ERROR = 0.15
+"""Metres, as the median from each track to the nearest person."""
+aims = Aims()
 
 
 class SimulatedClock(SiteClock):
@@ -116,35 +118,51 @@ def resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
+def errors(instant: Instant) -> list[float]:
+    places = passers_by(round(instant.elapsed * FPS) / FPS)
+    return [np.hypot(*(places - (t.x, t.y)).T).min() for t in instant.snapshot.tracks]
+
+
+def day(hours: float, scratch: Path, stack: ExitStack) -> Iterator[list[object]]:
+    pipeline = Street(load_site(write_site(scratch)))
+    recorder = Recorder(stack, pipeline, scratch, overlay=False, endless=True)
+    period = REPORT_HOURS * 3600 * FPS
+    costs, began, fixed, off = [], time.process_time(), [], []
+    for count, instant in enumerate(pipeline.instants(hours * 3600), 1):
+        recorder.add(instant)
+        if count % 50 == 0:
+            fixed.append(fixed_work())
+            off += errors(instant)
+        if count % period == 0:
+            each = (time.process_time() - began - sum(fixed)) / period
+            costs.append((each / np.mean(fixed), resident_megabytes()))
+            stored = sum(path.stat().st_size for path in scratch.glob("history.db*"))
+            hour = count // FPS // 3600
+            aims.check(np.median(off) <= MOST_ERROR, f"an error of {MOST_ERROR} m at {hour} hours")
+            yield [
+                hour,
+                f"{recorder.people:,}",
+                f"{100 * np.median(off):.1f}",
+                f"{1000 * each:.2f}",
+                f"{costs[-1][0]:.2f}",
+                f"{costs[-1][1]:.0f}",
+                f"{stored / 2**20:.0f}",
+            ]
+            began, fixed, off = time.process_time(), [], []
+    aims.check((np.divide(costs[-1], costs[0]) <= MOST_GROWTH).all(), "flat time and memory")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24)
-    hours = parser.parse_args().hours
+    if (hours := parser.parse_args().hours) < REPORT_HOURS:
+        parser.error(f"--hours: give {REPORT_HOURS} or more")
     print(f"{hardware()}\n")
-    print("| hours | ids | ms an instant | against fixed work | memory, MB | history, MB |")
-    print("|---" * 6 + "|")
-    rows = []
+    titles = ["hours", "ids", "error, cm", "ms an instant", "against fixed work"]
+    titles += ["memory, MB", "history, MB"]
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
-        pipeline = Street(load_site(write_site(Path(scratch))))
-        recorder = Recorder(stack, pipeline, Path(scratch), overlay=False, endless=True)
-        period = REPORT_HOURS * 3600 * FPS
-        began, fixed = time.process_time(), []
-        for count, instant in enumerate(pipeline.instants(hours * 3600), 1):
-            recorder.add(instant)
-            if count % 50 == 0:
-                fixed.append(fixed_work())
-            if count % period == 0:
-                each = (time.process_time() - began - sum(fixed)) / period
-                rows.append((each / np.mean(fixed), resident_megabytes()))
-                stored = sum(path.stat().st_size for path in Path(scratch).glob("history.db*"))
-                print(
-                    f"| {count / FPS / 3600:g} | {recorder.people:,} | {1000 * each:.2f} "
-                    f"| {rows[-1][0]:.2f} | {rows[-1][1]:.0f} | {stored / 2**20:.0f} |",
-                    flush=True,
-                )
-                began, fixed = time.process_time(), []
-    if (np.divide(rows[-1], rows[0]) > MOST_GROWTH).any():
-        sys.exit("time or memory grew")
+        write_table("results.md", "day", titles, day(hours, Path(scratch), stack))
+    aims.finish()
 
 
 if __name__ == "__main__":

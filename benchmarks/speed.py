@@ -1,35 +1,27 @@
 """The whole path against `model.track` and bare inference: the same videos, weights and size.
 
-Each runs in a process of its own. camtrack is timed from its start to its exit, and the peers
-without their start-up. A shared machine's speed drifts, so the peers run before and after it.
+camtrack is timed from its start to its exit, and the peers without their start-up. A shared
+machine's speed drifts within seconds, so camtrack is paused again and again for the peers' turn.
 """
 
-import argparse
 import json
-import os
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 from subprocess import DEVNULL
 
 import numpy as np
-from common import Aims, data_folder, hardware, run_camtrack, write_table
+from common import Aims, data_folder, hardware, run_camtrack, run_command, write_table
+from peers import peers
 
-from camtrack.detection.letterbox import letterbox
-from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
-from camtrack.detection.weights import find_weights
 from camtrack.evaluation.metrics import score
 from camtrack.evaluation.positions import read_positions
-from camtrack.runtime.detectors import INT8_BATCH
-from camtrack.runtime.precision import set_precision
-from camtrack.runtime.site_file import load_site
-from camtrack.runtime.site_yolo import site_yolo
-from camtrack.video.video_file import VideoFile
 
 CASE = data_folder() / "terrace-pair"
 EVERY_FRAME = "detector.every_frame=true"
@@ -39,67 +31,49 @@ WAYS = {
     "every frame, `precision: float`": ([EVERY_FRAME, "detector.precision=float"], 0),
 }
 """The overrides, and the least ratio to `model.track`."""
-TURNS = 3
+RUNS = 3
+TURN_SECONDS = 3
 LEAST_OF_BARE = 0.8
-PEER_FRAMES = 120
 aims = Aims()
 
 
-def be_the_peers() -> None:
-    """Prints the frames a second of `model.track`, at its best threads, and of bare inference
-    in the default precision, in floats, and in the default precision in batches."""
-    site = load_site(CASE / "site.yaml")
-    videos = [camera.source for camera in site.cameras.values()]
-    width, height = letterbox(VideoFile(videos[0]).size, None).padded
-    ultralytics, openvino, weights = import_ultralytics(), import_openvino(), find_weights(None)
-    import torch
-
-    options = {"imgsz": (height, width), "classes": [0], "device": "cpu", "verbose": False}
-    rates = []
-    for threads in (1, os.cpu_count()):
-        frames = ultralytics.YOLO(weights).track(str(videos[0]), stream=True, **options)
-        next(frames)
-        torch.set_num_threads(threads)
-        start = time.perf_counter()
-        rates.append(len(list(islice(frames, PEER_FRAMES))) / (time.perf_counter() - start))
-
-    yolo, cores, bare = site_yolo(site, 1), os.cpu_count(), []
-    in_floats = yolo.model_file
-    set_precision(site, yolo, [])
-    for model_file, batch in ((yolo.model_file, 1), (in_floats, 1), (yolo.model_file, INT8_BATCH)):
-        graph = openvino.Core().read_model(model_file)
-        graph.reshape([batch, 3, height, width])
-        model = openvino.Core().compile_model(graph, "CPU", {"NUM_STREAMS": cores})
-        requests = openvino.AsyncInferQueue(model, 2 * cores)
-        for count in (4 * INT8_BATCH, 5 * PEER_FRAMES):
-            start = time.perf_counter()
-            for _ in range(count // batch):
-                requests.start_async()
-            requests.wait_all()
-        bare.append(count / (time.perf_counter() - start))
-    print(json.dumps([max(rates), *bare]))
+def in_turns(command: list, their_turn: Callable[[], list[float]]) -> tuple[float, np.ndarray]:
+    """The command's seconds, and the peers' seconds a frame meanwhile."""
+    seconds, costs, start = 0.0, [], time.perf_counter()
+    with subprocess.Popen(command, stdout=DEVNULL, stderr=DEVNULL) as process:
+        while process.returncode is None:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(TURN_SECONDS)
+            process.send_signal(signal.SIGSTOP)
+            seconds += time.perf_counter() - start
+            try:
+                costs.append(their_turn())
+            finally:
+                start = time.perf_counter()
+                process.send_signal(signal.SIGCONT)
+    if process.returncode:
+        sys.exit("camtrack failed")
+    return seconds, np.mean(costs, 0)
 
 
-def peers() -> list[float]:
-    command = [sys.executable, __file__, "--peers"]
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return json.loads(output.splitlines()[-1])
+def measured(out: Path, overrides: list[str]) -> tuple[dict, np.ndarray]:
+    """The summary, and the medians of frames a second and of its ratios to the peers."""
+    site, runs = CASE / "site.yaml", []
+    run_camtrack(site, out, overrides, "--duration", "0.1")  # fills the caches
+    with peers(site) as their_turn:
+        for _ in range(RUNS):
+            seconds, costs = in_turns(run_command(site, out, overrides), their_turn)
+            summary = json.loads((out / "summary.json").read_text())
+            runs.append(summary["frames"] / seconds * np.array([1, min(costs[3:]), *costs[:3]]))
+    return summary, np.median(runs, 0)
 
 
 def speed(out: Path) -> Iterator[list[object]]:
     ratios = "times `model.track`", "of bare, default precision", "of bare, floats"
     ratios += ("of bare, in batches",)
     yield ["terrace-pair", "frames a second", "detected", *ratios, "MOTA / IDF1"]
-    run_camtrack(CASE / "site.yaml", out, [], "--duration", "0.1")  # fills the caches
-    before = peers()
     for title, (overrides, least) in WAYS.items():
-        turns = []
-        for _ in range(TURNS):
-            summary, seconds, _ = run_camtrack(CASE / "site.yaml", out, overrides)
-            rate, after = summary["frames"] / seconds, peers()
-            turns.append([rate, *rate / np.mean([before, after], 0)])
-            before = after
-        rate, of_tracking, of_bare, of_floats, of_batches = np.median(turns, 0)
+        summary, (rate, of_tracking, of_bare, of_floats, of_batches) = measured(out, overrides)
         aims.check(of_tracking >= least, f"{least} times model.track with {title}")
         alike = of_floats if "float" in title else of_bare
         aims.check(alike >= LEAST_OF_BARE, f"{LEAST_OF_BARE:.0%} of bare with {title}")
@@ -119,18 +93,19 @@ def speed(out: Path) -> Iterator[list[object]]:
 
 def start_up(out: Path) -> Iterator[list[object]]:
     yield ["median of 5", "seconds", "aim"]
-    program = [sys.executable, "-m", "camtrack"]
 
     def helping() -> float:
         start = time.perf_counter()
-        subprocess.run([*program, "--help"], check=True, capture_output=True)
+        subprocess.run(
+            [sys.executable, "-m", "camtrack", "--help"], check=True, capture_output=True
+        )
         return time.perf_counter() - start
 
     def first_tracks() -> float:
         (tracks := out / "tracks.csv").unlink(missing_ok=True)
-        arguments = ["run", CASE / "site.yaml", "--out", out, "--force"]
+        command = run_command(CASE / "site.yaml", out)
         start = time.perf_counter()
-        with subprocess.Popen([*program, *arguments], stdout=DEVNULL, stderr=DEVNULL) as process:
+        with subprocess.Popen(command, stdout=DEVNULL, stderr=DEVNULL) as process:
             while not tracks.exists() or tracks.read_text().count("\n") < 2:
                 time.sleep(0.02)
             seconds = time.perf_counter() - start
@@ -144,14 +119,9 @@ def start_up(out: Path) -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", action="store_true", help=argparse.SUPPRESS)
-    if parser.parse_args().peers:
-        be_the_peers()
-    else:
-        print(hardware())
-        for table in (speed, start_up):
-            with tempfile.TemporaryDirectory() as scratch:
-                rows = table(Path(scratch))
-                write_table("results.md", table.__name__, next(rows), rows)
-        aims.finish()
+    print(hardware())
+    for table in (speed, start_up):
+        with tempfile.TemporaryDirectory() as scratch:
+            rows = table(Path(scratch))
+            write_table("results.md", table.__name__, next(rows), rows)
+    aims.finish()

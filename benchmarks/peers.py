@@ -1,0 +1,91 @@
+"""`model.track` and bare inference on a site's videos, in a process that runs them when asked."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from camtrack.detection.letterbox import letterbox
+from camtrack.detection.quiet_imports import import_openvino, import_ultralytics
+from camtrack.runtime.detectors import INT8_BATCH
+from camtrack.runtime.precision import set_precision
+from camtrack.runtime.site_file import load_site
+from camtrack.runtime.site_yolo import site_yolo
+from camtrack.video.video_file import VideoFile
+
+BARE_FRAMES, TRACKED_FRAMES = 16 * INT8_BATCH, 10
+Peer = Callable[[], int]
+"""Works for a moment, and returns the number of frames."""
+
+
+@contextmanager
+def peers(site: Path) -> Iterator[Callable[[], list[float]]]:
+    """A call gives the seconds a frame of bare inference (in the default precision, in floats, and
+    in batches) and of `model.track` (on one thread and on all)."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, __file__, site], **pipes) as process:
+
+        def turn() -> list[float]:
+            print(file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        turn()  # warms them up
+        yield turn
+
+
+def bare(model_file: Path, batch: int, height: int, width: int) -> Peer:
+    openvino, cores = import_openvino(), os.cpu_count()
+    graph = openvino.Core().read_model(model_file)
+    graph.reshape([batch, 3, height, width])
+    model = openvino.Core().compile_model(graph, "CPU", {"NUM_STREAMS": cores})
+    requests = openvino.AsyncInferQueue(model, 2 * cores)
+
+    def work() -> int:
+        for _ in range(BARE_FRAMES // batch):
+            requests.start_async()
+        requests.wait_all()
+        return BARE_FRAMES
+
+    return work
+
+
+def tracking(weights: Path, video: Path, threads: int, height: int, width: int) -> Peer:
+    model = import_ultralytics().YOLO(weights)
+    options = {"imgsz": (height, width), "classes": [0], "device": "cpu", "verbose": False}
+    again = iter(partial(model.track, str(video), stream=True, **options), None)
+    frames = (frame for whole in again for frame in whole)
+    import torch
+
+    def work() -> int:
+        torch.set_num_threads(threads)
+        return len(list(islice(frames, TRACKED_FRAMES)))
+
+    return work
+
+
+def serve(site_file: Path) -> None:
+    site = load_site(site_file)
+    video = next(iter(site.cameras.values())).source
+    shape = letterbox(VideoFile(video).size, None).padded[::-1]
+    yolo = site_yolo(site, 1)
+    in_floats = yolo.model_file
+    set_precision(site, yolo, [])
+    forms = (yolo.model_file, 1), (in_floats, 1), (yolo.model_file, INT8_BATCH)
+    everyone = [bare(model_file, batch, *shape) for model_file, batch in forms]
+    everyone += [tracking(yolo.weights, video, threads, *shape) for threads in (1, os.cpu_count())]
+    for _ in sys.stdin:
+        costs = []
+        for work in everyone:
+            start, frames = time.perf_counter(), work()
+            costs.append((time.perf_counter() - start) / frames)
+        print(json.dumps(costs), flush=True)
+
+
+if __name__ == "__main__":
+    serve(Path(sys.argv[1]))
