@@ -191,6 +191,26 @@ def test_the_observer_shows_each_person_once():
     assert merged([[sharp], cut_off]) == (sharp, cut_off[1])
 
 
+def test_a_link_that_works_one_way_doubles_nobody():
+    deaf, hearing = track(1, 0, ("a",)), track(2, 0.02, ("a", "b"))
+    assert merged([[deaf], [hearing]]) == (deaf,)
+
+
+@given(st.integers(0, 10_000))
+def test_people_side_by_side_are_shown_once_however_the_nodes_name_them(seed):
+    random = np.random.default_rng(seed)
+    places = np.cumsum(random.uniform(0.35, 0.7, 5))
+    namings = random.permutation(15).reshape(3, 5).tolist()
+    views = [
+        [
+            track(id_, x + random.uniform(-0.08, 0.08), (camera,))
+            for id_, x in zip(namings[random.integers(3)], places, strict=True)
+        ]
+        for camera in "abcd"
+    ]
+    assert sorted(t.x for t in merged(views)) == pytest.approx(places, abs=0.08)
+
+
 @pytest.mark.parametrize(("fps", "detected"), [(25, 20), (30, 20), (4, 8)])
 def test_only_the_frame_nearest_each_tick_is_detected(fps, detected):
     now, errors = [0.0], []

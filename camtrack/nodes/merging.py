@@ -1,5 +1,6 @@
 """From the nodes' views of one instant to one view of the site."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,7 +19,8 @@ def merged(views: Sequence[Sequence[Track]]) -> tuple[Track, ...]:
     """Each id once, as the node has it that knows most.
 
     Nodes that cannot hear each other name one person twice. So of two ids at one place, which no
-    node has both of and no camera sees both of, the later is left out.
+    node has both of, the higher is left out. That both list one camera does not make them two
+    people: a node may hear another that does not hear it.
     """
     best: dict[int, Track] = {}
     holders: dict[int, set[int]] = {}
@@ -27,13 +29,13 @@ def merged(views: Sequence[Sequence[Track]]) -> tuple[Track, ...]:
             holders.setdefault(track.id, set()).add(number)
             best[track.id] = min(best.get(track.id, track), track, key=_vagueness)
     tracks = sorted(best.values(), key=lambda track: track.id)
-    pairs = KDTree([(t.x, t.y) for t in tracks]).query_pairs(_SAME_PLACE) if tracks else ()
-    for first, second in ((tracks[a], tracks[b]) for a, b in sorted(pairs)):
-        is_twin = holders[first.id].isdisjoint(holders[second.id])
-        is_twin &= set(first.cameras).isdisjoint(second.cameras)
-        if is_twin and first.id in best and second.id in best:
-            holders[first.id] |= holders[second.id]
-            del best[second.id]
+    places = [(track.x, track.y) for track in tracks]
+    pairs = KDTree(places).query_pairs(_SAME_PLACE) if tracks else ()
+    for _, a, b in sorted((math.dist(places[a], places[b]), a, b) for a, b in pairs):
+        first, second = tracks[a].id, tracks[b].id
+        if first in best and second in best and holders[first].isdisjoint(holders[second]):
+            holders[first] |= holders[second]
+            del best[second]
     return tuple(track for track in tracks if track.id in best)
 
 
