@@ -46,20 +46,25 @@ def run_camtrack(
     return json.loads((out / "summary.json").read_text()), seconds, megabytes
 
 
-def write_table(
-    page: str, name: str, titles: Sequence[str], rows: Iterable[Sequence[object]]
-) -> None:
-    """Print a table, and put it in place of the one that follows `<!-- name -->` in a docs page."""
+def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = []
     for cells in itertools.chain([titles, ["---"] * len(titles)], rows):
         lines.append(f"| {' | '.join(map(str, cells))} |\n")
         print(lines[-1], end="", flush=True)
     print()
+    return "".join(lines)
+
+
+def write_table(
+    page: str, name: str, titles: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """Print a table, and put it in place of the one that follows `<!-- name -->` in a docs page."""
+    table = print_table(titles, rows)
     path = Path(__file__).parents[1] / "docs" / page
     before, mark, after = path.read_text().partition(f"<!-- {name} -->\n")
     if not mark:
         sys.exit(f"{path} has no place for the table {name}.")
-    path.write_text(before + mark + "".join(lines) + re.sub(r"\A(\|.*\n)*", "", after))
+    path.write_text(before + mark + table + re.sub(r"\A(\|.*\n)*", "", after))
 
 
 class Aims:

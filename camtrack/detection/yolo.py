@@ -5,10 +5,11 @@ import os
 import queue
 import sys
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -23,21 +24,25 @@ from camtrack.errors import InputError
 from camtrack.video.frames import Frame
 
 _GRAPH_FORMAT = 2
-"""Raise it with any change to `_graph`, as compiled graphs are kept."""
+"""Raise it with any change to `_graph` or `undecoded`, as compiled graphs are kept."""
 
 _Shape = tuple[int, int, int]
 """Pictures, height and width."""
 
 
-class Yolo(Protocol):
-    batch: int
+class Yolo(ABC):
+    batch = 1
     """The most pictures of a call. A call with fewer may cost as much."""
 
-    def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
-        """`side` is the longer side of the network's input, in place of the usual."""
+    def __call__(self, frame: Frame) -> Boxes:
+        return self.together([frame.image])[0]
 
+    @abstractmethod
     def together(self, images: Sequence[Image], side: int | None = None) -> list[Boxes]:
-        """Up to a batch of pictures of one size. Each gets the boxes that it would alone."""
+        """Up to a batch of pictures of one size. Each gets the boxes that it would alone.
+
+        `side` is the longer side of the network's input, in place of the usual.
+        """
 
 
 def yolo_detector(
@@ -61,10 +66,9 @@ def _has_cuda() -> bool:
     return bool(torch.cuda.is_available())
 
 
-class OpenVinoYolo:
+class OpenVinoYolo(Yolo):
     def __init__(self, weights: Path, frames: int, confidence: float, side: int | None) -> None:
         self.weights = weights
-        self.batch = 1
         self._model = converted(weights)
         self.model_file = self._model.xml
         self._confidence = confidence
@@ -83,14 +87,11 @@ class OpenVinoYolo:
         """Take another form of the same model."""
         self.model_file, self._requests = model_file, {}
 
-    def as_input(self, image: Image, side: int | None = None) -> Image:
-        return self._letterbox(image, side).around(image)
+    def as_input(self, image: Image) -> Image:
+        return self._letterbox(image, None).around(image)
 
     def _letterbox(self, image: Image, side: int | None) -> Letterbox:
         return letterbox((image.shape[1], image.shape[0]), side or self._side, self._model.stride)
-
-    def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
-        return self.together([frame.image], side)[0]
 
     def together(self, images: Sequence[Image], side: int | None = None) -> list[Boxes]:
         box = self._letterbox(images[0], side)
@@ -139,7 +140,7 @@ class OpenVinoYolo:
         return steps.build()
 
 
-class TorchYolo:
+class TorchYolo(Yolo):
     def __init__(self, weights: Path, confidence: float, side: int | None, device: str) -> None:
         ultralytics = import_ultralytics()
         try:
@@ -151,7 +152,6 @@ class TorchYolo:
                 "Check the file, or set `detector.device` to cpu."
             ) from None
         self._side = side
-        self.batch = 1
         self._lock = threading.Lock()
         self._options = {
             "classes": [person_class(weights, self._model)],
@@ -161,9 +161,6 @@ class TorchYolo:
             "device": device,
             "verbose": False,
         }
-
-    def __call__(self, frame: Frame, side: int | None = None) -> Boxes:
-        return self.together([frame.image], side)[0]
 
     def together(self, images: Sequence[Image], side: int | None = None) -> list[Boxes]:
         size = (images[0].shape[1], images[0].shape[0])

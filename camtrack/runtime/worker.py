@@ -56,7 +56,7 @@ class Worker:
         camera = self.camera
         if camera.footage:
             burst = _BURST if self.thrift is None and not self.keep_images else 1
-            ahead = _PICTURES_AHEAD if self.keep_images else max(_LEAD_FRAMES, burst)
+            ahead = _PICTURES_AHEAD if self.keep_images else _LEAD_FRAMES
             with (
                 ThreadPoolExecutor(self.at_once) as pool,
                 closing(prefetch(self._begun(camera.footage, after, pool), ahead)) as begun,
