@@ -54,6 +54,6 @@ def compiled(signature: str, writes: Collection[int] = ()) -> Callable[[_Functio
 
 
 def compiled_part(function: _Function) -> _Function:
-    """For what compiled functions call. It is kept within them, and stays plain Python itself."""
-    part: _Function = register_jitable(**_OPTIONS)(function)
+    """For what compiled functions call. It is inlined in them, and stays plain Python itself."""
+    part: _Function = register_jitable(forceinline=True, **_OPTIONS)(function)
     return part

@@ -11,6 +11,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1] / "camtrack"
 
 sources = [path for path in PACKAGE.rglob("*.py") if "@compiled" in path.read_text()]
+sources.append(PACKAGE / "compiled.py")
 kept = list(PACKAGE.rglob("*.nb[ic]"))
 newest = max(path.stat().st_mtime for path in sources)
 for path in kept if any(path.stat().st_mtime < newest for path in kept) else ():

@@ -13,6 +13,7 @@ from camtrack.estimation.sensor import GroundPoints, Pairings
 from camtrack.runtime.network import LocalNetwork
 from camtrack.tracking.births import Proposals, agree_on_births
 from camtrack.tracking.consensus import Schedule, consensus_sum
+from camtrack.tracking.shared_work import SharedWork
 from camtrack.tracking.terms import Belief, jointly, nearest, scan_terms
 
 randoms = st.integers(0, 2**32).map(np.random.default_rng)
@@ -28,17 +29,18 @@ class Holder:
     values: dict
     rounds: int
     rate: float | None
+    shared: SharedWork | None
 
     def step(self, time, scan):
         values = np.array(list(self.values.values()))
         total = yield from consensus_sum(
-            self.name, list(self.values), values, Schedule(self.rounds, self.rate)
+            self.name, list(self.values), values, Schedule(self.rounds, self.rate), self.shared
         )
         return dict(zip(self.values, total, strict=True))
 
 
-def agreed(values, topology, rounds, rate=None):
-    nodes = {name: Holder(name, held, rounds, rate) for name, held in values.items()}
+def agreed(values, topology, rounds, rate=None, shared=None):
+    nodes = {name: Holder(name, held, rounds, rate, shared) for name, held in values.items()}
     return LocalNetwork(nodes, topology).step(0, {})
 
 
@@ -64,6 +66,31 @@ def test_too_few_rounds_count_no_camera_twice_and_the_own_one_once(topology, rou
     assert counts.max() <= 1 + 1e-9
     assert counts.diagonal() == pytest.approx(1)
     assert (counts.sum(1) > 1.1).all()
+
+
+@given(randoms, st.sampled_from([CLIQUE, CHAIN, STAR]), st.integers(1, 3))
+def test_nodes_that_share_their_work_get_what_they_would_alone(random, topology, rounds):
+    shared = SharedWork()
+    for _ in range(2):
+        values = {
+            name: {
+                Label(0, "a", n): random.normal() * np.ones(2) for n in random.permutation(4)[1:]
+            }
+            for name in "abcd"
+        }
+        together, alone = (agreed(values, topology, rounds, None, s) for s in (shared, None))
+        np.testing.assert_equal(together, alone)
+
+
+def test_work_is_shared_only_on_the_very_same_messages():
+    shared, one, other = SharedWork(), [1], [2]
+    first = shared.of(list, [one, other])
+    assert shared.of(list, [one, other]) is first
+    assert shared.of(tuple, [one, other]) == (one, other)
+    for messages in ([one], [one, other], [other, one], [other, [1]]):
+        before, first = first, shared.of(list, messages)
+        assert first == messages
+        assert first is not before
 
 
 @dataclass

@@ -141,6 +141,13 @@ def test_the_compiled_matrix_parts_equal_lapack(seed, size):
     assert indefinite == pytest.approx(vectors * np.maximum(values, 0) @ vectors.T, abs=1e-9)
 
 
+@pytest.mark.parametrize("diagonal", [(0, 0), (2, 2), (-2, -2), (2, 0), (0, -2), (-1, 3)])
+def test_a_diagonal_matrix_loses_only_its_negative_entries(diagonal):
+    matrix = np.diag(diagonal).astype(float)
+    drop_negative_part(matrix)
+    assert matrix == pytest.approx(np.diag(np.maximum(diagonal, 0)))
+
+
 @given(st.integers(0, 2**32))
 def test_sparse_pairs_and_assignment_equal_the_dense(seed):
     random = np.random.default_rng(seed)

@@ -14,13 +14,16 @@ from camtrack.estimation.box_model import (
     with_heavy_tails,
 )
 from camtrack.estimation.habits import biases
-from camtrack.geometry.body import FOOT_RADIUS
+from camtrack.geometry.body import FOOT_RADIUS, outlined
 from camtrack.geometry.pairs import touching
 
 Scene = tuple[Floats, Floats, Floats, Floats, float, float, Floats, Flags]
 """The tracks' boxes, columns and slopes; the camera's bias, width and height; the detected edges
 and which of them are cut."""
-_SCENE = "Tuple((f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, ::1], f8, f8, f8[:, ::1], b1[:, ::1]))"
+Seen = tuple[Floats, float, float, Floats, Flags]
+"""A scene without the tracks."""
+_SEEN = "f8[:, ::1], f8, f8, f8[:, ::1], b1[:, ::1]"
+_SCENE = f"Tuple((f8[:, ::1], f8[::1], f8[:, :, ::1], {_SEEN}))"
 
 
 @compiled("(f8[:, :], f8, f8)")
@@ -116,10 +119,32 @@ def errors_and_traits(
     return errors, traits
 
 
-@compiled(f"({_SCENE}, i8[:], f8[:, :], f8[:, :], f8[:])")
+@compiled(
+    f"(f8[:, :], f8[:], f8[:], f8[:], f8[:, :], f8, Tuple(({_SEEN})),"
+    " i8[:], f8[:, :], f8[:, :], f8[:], i8)"
+)
 def nearer(
-    scene: Scene, detection: Ints, places: Floats, start: Floats, reach: Floats
+    projection: Floats,
+    lens: Floats,
+    scale: Floats,
+    position: Floats,
+    floors: Floats,
+    person_height: float,
+    seen: Seen,
+    detection: Ints,
+    places: Floats,
+    start: Floats,
+    reach: Floats,
+    steps: int,
 ) -> tuple[Floats, Floats, Floats]:
-    """Each place a step nearer to what its detection shows; see `located`."""
-    gaps, slope, noise, _ = _differences(scene, np.arange(len(detection)), detection.copy())
-    return located(places, start, reach, gaps, slope, noise)
+    """Each place some steps nearer to what its detection shows; see `located`."""
+    moved, own, theirs = places.copy(), np.arange(len(detection)), detection.copy()
+    for _ in range(steps):
+        boxes, columns, slopes, in_front, _ = outlined(
+            projection, lens, scale, position, floors, moved, person_height
+        )
+        gaps, slope, noise, _ = _differences((boxes, columns, slopes, *seen), own, theirs)
+        moved, covariances, misfit = located(moved, start, reach, gaps, slope, noise)
+    for row in range(len(misfit)):
+        misfit[row] = misfit[row] if in_front[row] else np.inf
+    return moved, covariances, misfit

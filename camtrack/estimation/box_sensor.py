@@ -1,9 +1,8 @@
 """The camera as a sensor: what it expects of each track, and what it learns from each frame."""
 
-import bisect
-from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import shapely
@@ -14,7 +13,7 @@ from camtrack.estimation.habits import Acquaintances, Bias
 from camtrack.estimation.occlusion import visibility
 from camtrack.estimation.reports import Label
 from camtrack.estimation.sensor import GroundPoints, Hits, Pairings
-from camtrack.geometry.body import PERSON_HEIGHT, Silhouettes, silhouettes
+from camtrack.geometry.body import PERSON_HEIGHT, Silhouettes, setting_of, silhouettes
 from camtrack.geometry.boxes import centres
 from camtrack.geometry.camera import Camera
 
@@ -42,8 +41,7 @@ class BoxSensor:
         self.person_height = PERSON_HEIGHT
         self.bias = Bias(camera.size)
         self.acquaintances = Acquaintances()
-        self._heights: deque[float] = deque()
-        self._sorted_heights: list[float] = []
+        self._heights: Floats = np.empty(0)
         masked = shapely.union_all([shapely.Polygon(mask) for mask in masks])
 
         def in_mask(boxes: Floats) -> Flags:
@@ -55,15 +53,12 @@ class BoxSensor:
     def scan(self, boxes: Floats, blind: Ignores | None = None) -> "BoxScan":
         """Take in a frame's boxes: left, top, right, bottom, score, and then any appearance."""
         ignores = self._masks + ([blind] if blind else [])
-        scan, ordered = BoxScan(self, boxes, ignores), self._sorted_heights
-        for height in scan.apparent_heights():
-            self._heights.append(height)
-            bisect.insort(ordered, height)
-            if len(ordered) > _HEIGHT_SAMPLES:
-                del ordered[bisect.bisect_left(ordered, self._heights.popleft())]
+        scan = BoxScan(self, boxes, ignores)
+        self._heights = np.concatenate([self._heights, scan.apparent_heights()])[-_HEIGHT_SAMPLES:]
+        ordered = np.sort(self._heights)
         if len(ordered) >= _FEWEST_HEIGHT_SAMPLES:
             low, high = _HEIGHTS if self.camera.measured_vertical else _HEIGHTS_OF_A_HOMOGRAPHY
-            median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+            median = float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
             self.person_height = min(max(median, low), high)
         return scan
 
@@ -80,6 +75,8 @@ class BoxScan:
         if not counts.all():
             boxes, edges, cut = boxes[counts], edges[counts], cut[counts]
         self._edges, self._cut, self._scores, self._looks = edges, cut, boxes[:, 4], boxes[:, 5:]
+        width, height = sensor.camera.size
+        self._seen = sensor.bias.weights, float(width), float(height), edges, cut
 
     def __len__(self) -> int:
         return len(self._edges)
@@ -89,7 +86,7 @@ class BoxScan:
     ) -> tuple[Floats, Pairings]:
         shapes, known = self._shapes(states), self._sensor.acquaintances
         numbers: dict[Label, int] = {}
-        owners = np.array([numbers.setdefault(label, len(numbers)) for label in labels], int)
+        owners = np.fromiter(map(numbers.setdefault, labels, count()), int, len(labels))
         outlined = shapes.boxes, shapes.in_front, shapes.distance
         probability, legs_hidden = visibility(*outlined, existence, owners, *self._camera.size)
         for ignored in self._ignores:
@@ -116,24 +113,25 @@ class BoxScan:
             return detections, GroundPoints.none()
         # A box that is cut at the top and the bottom gives no depth; this prior then bounds it.
         start, reach = places[detections], 0.5 + distances[detections] / 3
-        places = start
-        for _ in range(_LOCATING_STEPS):
-            shapes = self._shapes(places)
-            scene = self._scene(shapes)
-            places, covariances, misfit = box_scans.nearer(scene, detections, places, start, reach)
-        fits = shapes.in_front & (misfit < _GATE)
+        places, steps = start, 1 if self._camera.terrain else _LOCATING_STEPS
+        for _ in range(_LOCATING_STEPS // steps):  # a terrain is looked up at each step
+            setting = *setting_of(self._camera, places), self._person_height, self._seen
+            places, covariances, misfit = box_scans.nearer(
+                *setting, detections, places, start, reach, steps
+            )
+        fits = misfit < _GATE
         return detections[fits], GroundPoints(places[fits], covariances[fits])
 
-    def apparent_heights(self) -> list[float]:
+    def apparent_heights(self) -> Floats:
         """How tall, in this camera's metres, the people in the whole and sure boxes would be."""
         if not len(self):
-            return []
+            return np.empty(0)
         toes, distances, is_sure = self._toes
         shapes = self._shapes(box_scans.behind_toes(toes, distances, self._camera.position))
         ratios = box_scans.height_ratios(
             self._edges, self._cut, shapes.boxes, is_sure & shapes.in_front
         )
-        return list((self._person_height * ratios).tolist())
+        return self._person_height * ratios
 
     @cached_property
     def _toes(self) -> tuple[Floats, Floats, Flags]:
@@ -146,6 +144,4 @@ class BoxScan:
         return silhouettes(self._camera, places, self._person_height)
 
     def _scene(self, shapes: Silhouettes) -> box_scans.Scene:
-        (width, height), bias = self._camera.size, self._sensor.bias.weights
-        camera = bias, float(width), float(height)
-        return shapes.boxes, shapes.column, shapes.slopes, *camera, self._edges, self._cut
+        return shapes.boxes, shapes.column, shapes.slopes, *self._seen

@@ -37,30 +37,41 @@ def components(ours: Ints, theirs: Ints, count: int) -> Ints:
 
 
 @compiled_part
+def _without(track: int, others: int) -> int:
+    """Numbers the sets that lack a track, by putting a zero into the bits of the others."""
+    return others + (others >> track << track)
+
+
+@compiled_part
 def _summed(odds: Floats) -> Floats:
-    """Exactly, by a forward and a backward pass over the sets of tracks that are taken."""
+    """Exactly, by a forward and a backward pass over the sets of tracks that are taken.
+
+    Pairs without odds are passed over, and get 0.
+    """
     tracks, detections = odds.shape
     sets = 1 << tracks
     before = np.zeros((detections + 1, sets))
     before[0, 0] = 1
     for j in range(detections):
         for taken in range(sets):
-            before[j + 1, taken] += before[j, taken]
-            for i in range(tracks):
-                if not taken >> i & 1:
-                    before[j + 1, taken | 1 << i] += before[j, taken] * odds[i, j]
-    missed = np.zeros(tracks)
-    for taken in range(sets):
+            before[j + 1, taken] = before[j, taken]
         for i in range(tracks):
-            if not taken >> i & 1:
-                missed[i] += before[detections, taken]
+            for others in range(sets // 2 if odds[i, j] else 0):
+                taken = _without(i, others)
+                before[j + 1, taken | 1 << i] += before[j, taken] * odds[i, j]
+    missed = np.zeros(tracks)
+    for i in range(tracks):
+        for others in range(sets // 2):
+            missed[i] += before[detections, _without(i, others)]
     free, after = np.zeros((tracks, detections)), np.ones(sets)
     for j in range(detections - 1, -1, -1):
-        for taken in range(sets):  # in rising order, so that larger sets are not yet overwritten
-            for i in range(tracks):
-                if not taken >> i & 1:
-                    free[i, j] += before[j, taken] * after[taken | 1 << i] / missed[i]
-                    after[taken] += odds[i, j] * after[taken | 1 << i]
+        later = after.copy()
+        for i in range(tracks):
+            for others in range(sets // 2 if odds[i, j] else 0):
+                taken = _without(i, others)
+                free[i, j] += before[j, taken] * later[taken | 1 << i]
+                after[taken] += odds[i, j] * later[taken | 1 << i]
+            free[i, j] /= missed[i]
     return free
 
 
@@ -68,8 +79,11 @@ def _summed(odds: Floats) -> Floats:
 def _propagated(rows: Ints, columns: Ints, odds: Floats, tracks: int, detections: int) -> Floats:
     """By belief propagation, in time linear in the pairs. Exact where they form no loop."""
     free, claims = np.ones(len(odds)), np.empty(len(odds))
+    wanted, total = np.empty(tracks), np.empty(detections)
     for _ in range(_MAX_SWEEPS):
-        wanted, total, change = np.zeros(tracks), np.zeros(detections), 0.0
+        wanted.fill(0)
+        total.fill(0)
+        is_moving = False
         for p in range(len(odds)):
             wanted[rows[p]] += odds[p] * free[p]
         for p in range(len(odds)):
@@ -77,8 +91,9 @@ def _propagated(rows: Ints, columns: Ints, odds: Floats, tracks: int, detections
             total[columns[p]] += claims[p]
         for p in range(len(odds)):
             now = 1 / (1 + max(total[columns[p]] - claims[p], 0.0))
-            change, free[p] = max(change, abs(now / free[p] - 1)), now
-        if change < _SETTLED:
+            is_moving |= abs(now - free[p]) >= _SETTLED * free[p]
+            free[p] = now
+        if not is_moving:
             break
     return free
 

@@ -20,15 +20,20 @@ def invert(matrix: Floats) -> float:
     if size == 2:
         a, b, c, d = matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1]
         whole = a * d - b * c
-        matrix[0, 0], matrix[0, 1] = d / whole, -b / whole
-        matrix[1, 0], matrix[1, 1] = -c / whole, a / whole
+        per = 1 / whole
+        matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1] = (
+            d * per,
+            -b * per,
+            -c * per,
+            a * per,
+        )
         return float(whole)
     determinant = 1.0
     for step in range(size):
         pivot, matrix[step, step] = matrix[step, step], 1.0
         determinant *= pivot
         for column in range(size):
-            matrix[step, column] /= pivot
+            matrix[step, column] *= 1 / pivot
         for row in range(size):
             if row != step:
                 factor, matrix[row, step] = matrix[row, step], 0.0
@@ -39,12 +44,15 @@ def invert(matrix: Floats) -> float:
 
 @compiled_part
 def drop_negative_part(matrix: Floats) -> None:
-    """Make it the nearest positive semi-definite one, by Jacobi's rotations. One does for 2x2."""
+    """Make it the nearest positive semi-definite one, by Jacobi's rotations if beyond 2x2."""
     size = len(matrix)
+    if size == 2:
+        _drop_from_two(matrix)
+        return
     axes = np.zeros((size, size))
     for a in range(size):
         axes[a, a] = 1
-    for _ in range(1 if size == 2 else _SWEEPS):
+    for _ in range(_SWEEPS):
         for a in range(size):
             for b in range(a):
                 angle = math.atan(2 * matrix[a, b] / (matrix[a, a] - matrix[b, b])) / 2
@@ -63,6 +71,17 @@ def drop_negative_part(matrix: Floats) -> None:
             matrix[a, b] = 0
             for axis in range(size):
                 matrix[a, b] += axes[axis, a] * axes[axis, b]
+
+
+@compiled_part
+def _drop_from_two(matrix: Floats) -> None:
+    a, b, d = matrix[0, 0], matrix[1, 0], matrix[1, 1]
+    middle, half_gap = (a + d) / 2, math.sqrt((a - d) ** 2 / 4 + b**2)
+    least, most = middle - half_gap, middle + half_gap
+    if least < 0:
+        kept = most / (most - least) if most > 0 else 0.0
+        a, b, d = kept * (a - least), kept * b, kept * (d - least)
+    matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1] = a, b, b, d
 
 
 @compiled_part

@@ -1,9 +1,9 @@
 """The fusion stage: association, then a fusion rule, then label consensus."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import groupby
 
 import numpy as np
 
@@ -93,20 +93,19 @@ class Fusion:
         detected = np.concatenate([report.detected for report in filled]).tolist()
         means = np.concatenate([report.means for report in filled])
         covariances = np.concatenate([report.covariances for report in filled])
-        order = sorted(range(len(labels)), key=labels.__getitem__)
-        if len(set(labels)) == len(labels):  # each camera tracks alone
+        rows_of: defaultdict[Label, list[int]] = defaultdict(list)
+        for row, label in enumerate(labels):
+            rows_of[label].append(row)
+        labels = sorted(rows_of)
+        groups = [rows_of[label] for label in labels]
+        if len(labels) == len(cameras):  # each camera tracks alone
+            order = [row for (row,) in groups]
             reporters = [_alone(cameras[row]) for row in order]
             witnesses = [[cameras[row]] if detected[row] else [] for row in order]
-            labels, means, covariances = (
-                [labels[row] for row in order],
-                means[order],
-                covariances[order],
-            )
+            means, covariances = means[order], covariances[order]
         else:
-            groups = [list(rows) for _, rows in groupby(order, labels.__getitem__)]
-            reporters = [frozenset(cameras[row] for row in group) for group in groups]
+            reporters = [frozenset(map(cameras.__getitem__, group)) for group in groups]
             witnesses = [[cameras[row] for row in group if detected[row]] for group in groups]
-            labels = [labels[group[0]] for group in groups]
             means, covariances = self._rule.join((means, covariances), Grouping(groups))
         return Tracklets(time, labels, means, covariances, reporters), witnesses
 

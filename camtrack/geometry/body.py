@@ -40,9 +40,13 @@ class Silhouettes:
 def silhouettes(camera: Camera, ground: Floats, height: float = PERSON_HEIGHT) -> Silhouettes:
     """What people who stand at ground points (N, 2) look like. Further columns are ignored."""
     ground = np.asarray(ground, float)
+    return Silhouettes(*outlined(*setting_of(camera, ground), ground, height))
+
+
+def setting_of(camera: Camera, ground: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The first arguments of `outlined`. Without a terrain they hold for any places."""
     floors = camera.terrain.height_at(ground[:, None, :2] + _STEPS) if camera.terrain else _LEVEL
-    optics = (camera.projection, camera.lens.numbers, camera.scale, camera.position)
-    return Silhouettes(*_outlined(*optics, ground, floors, height))
+    return camera.projection, camera.lens.numbers, camera.scale, camera.position, floors
 
 
 @compiled_part
@@ -58,13 +62,13 @@ def _pixel(
 
 
 @compiled("(f8[:, :], f8[:], f8[:], f8[:], f8[:, :], f8[:, :], f8)")
-def _outlined(
+def outlined(
     projection: Floats,
     lens: Floats,
     scale: Floats,
     position: Floats,
-    ground: Floats,
     floors: Floats,
+    ground: Floats,
     height: float,
 ) -> tuple[Floats, Floats, Floats, Flags, Floats]:
     """`floors` has the ground's height at each person's three steps, or one row for all."""
@@ -82,7 +86,7 @@ def _outlined(
             ux, uy = (ux - u) * across / _STEP, (uy - u) * across / _STEP
             vx, vy = (vx - v) * down / _STEP, (vy - v) * down / _STEP
             u, v = u * across, v * down
-            wide, deep = radius * math.hypot(ux, uy), radius * math.hypot(vx, vy)
+            wide, deep = radius * math.sqrt(ux**2 + uy**2), radius * math.sqrt(vx**2 + vy**2)
             in_front[row] &= depth > _NEAREST_BODY
             if not disc or u - wide < boxes[row, 0]:
                 boxes[row, 0] = u - wide

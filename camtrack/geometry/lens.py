@@ -118,7 +118,7 @@ def _radial(lens: Floats, r2: Any) -> Any:
 
 @compiled_part
 def _brown(lens: Floats, x: float, y: float) -> tuple[float, float]:
-    beyond = max(math.hypot(x, y) / lens[-1], 1.0)
+    beyond = max(math.sqrt(x * x + y * y) / lens[-1], 1.0)
     x, y, p1, p2 = x / beyond, y / beyond, lens[7], lens[8]
     r2 = x * x + y * y
     radial = _radial(lens, r2)
@@ -132,7 +132,7 @@ def distorted(lens: Floats, u: float, v: float) -> tuple[float, float]:
     if lens[0] == _IDEAL:
         return u, v
     x, y = (u - lens[1]) / lens[3], (v - lens[2]) / lens[4]
-    radius, stretch = max(math.hypot(x, y), 1e-9), 1.0
+    radius, stretch = max(math.sqrt(x * x + y * y), 1e-9), 1.0
     if lens[0] == _BROWN:
         x, y = _brown(lens, x, y)
     elif lens[0] == _TSAI:

@@ -48,7 +48,7 @@ def within(places: Floats, reaches: Floats) -> tuple[Ints, Ints]:
     count = 0
     for pair in range(len(ours)):
         i, j = ours[pair], theirs[pair]
-        gap = math.hypot(places[i, 0] - places[j, 0], places[i, 1] - places[j, 1])
+        gap = math.sqrt((places[i, 0] - places[j, 0]) ** 2 + (places[i, 1] - places[j, 1]) ** 2)
         if i < j and gap < reaches[i] + reaches[j]:
             ours[count], theirs[count], count = i, j, count + 1
     return ours[:count], theirs[:count]

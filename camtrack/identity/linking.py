@@ -73,5 +73,5 @@ def _may_meet(first: Path, second: Path) -> bool:
     apart = max(first.times[0], second.times[0]) - min(first.times[-1], second.times[-1])
     return bool(
         apart
-        < (LONGEST_ABSENCE if first.sightings[0].portrait.sums.size > 1 else LONGEST_BLIND_ABSENCE)
+        < (LONGEST_ABSENCE if first.sightings[0].portrait.width > 1 else LONGEST_BLIND_ABSENCE)
     )

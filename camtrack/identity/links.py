@@ -41,10 +41,8 @@ class Path:
 
     @cached_property
     def _totals(self) -> Portrait:
-        each = Portrait.stacked(
-            [self.sightings[0].portrait * 0, *(s.portrait for s in self.sightings)]
-        )
-        return Portrait(each.sums.cumsum(0), each.looks.cumsum(0))
+        seen = [sighting.portrait for sighting in self.sightings]
+        return Portrait(Portrait.stacked([Portrait.blank(seen[0].width), *seen]).totals.cumsum(0))
 
     def end(self, cuts: Ints, side: int) -> "End":
         """Of the head before each cut (side -1), or of the tail from it on (1)."""
@@ -58,13 +56,9 @@ class Path:
         ]
         far = times.searchsorted(times[row] + side * LOOK)
         low, high = np.minimum(cuts, far), np.maximum(cuts, far)
-        sums, looks = (
-            total[high] - total[low] for total in (self._totals.sums, self._totals.looks)
-        )
+        seen = self._totals[high] - self._totals[low]
         exists = cuts > 0 if side < 0 else cuts < count
-        return End(
-            exists, times[row], self.places[row], velocity, is_measured, Portrait(sums, looks)
-        )
+        return End(exists, times[row], self.places[row], velocity, is_measured, seen)
 
 
 @dataclass(frozen=True)

@@ -30,91 +30,78 @@ _BALANCE_MEMORY = 200.0
 class Portrait:
     """Sums over looks, so that portraits add and subtract. Stacks of them work too."""
 
-    sums: Floats
-    looks: Floats
+    totals: Floats
+    """(..., 2, traits): the sums, and the numbers of looks."""
 
     @staticmethod
     def blank(width: int) -> "Portrait":
-        return Portrait(np.zeros(width), np.zeros(width))
+        return Portrait(np.zeros((2, width)))
 
     @staticmethod
     def stacked(portraits: Sequence["Portrait"]) -> "Portrait":
-        return Portrait(
-            np.array([p.sums for p in portraits]), np.array([p.looks for p in portraits])
-        )
+        return Portrait(np.array([portrait.totals for portrait in portraits]))
 
     def __getitem__(self, rows: Ints) -> "Portrait":
-        return Portrait(self.sums.take(rows, 0), self.looks.take(rows, 0))
+        return Portrait(self.totals.take(rows, 0))
 
     def __add__(self, other: "Portrait") -> "Portrait":
-        return Portrait(self.sums + other.sums, self.looks + other.looks)
+        return Portrait(self.totals + other.totals)
 
     def __sub__(self, other: "Portrait") -> "Portrait":
-        return Portrait(self.sums - other.sums, self.looks - other.looks)
+        return Portrait(self.totals - other.totals)
 
-    def __mul__(self, share: float | Floats) -> "Portrait":
-        return Portrait(self.sums * share, self.looks * share)
+    @property
+    def width(self) -> int:
+        return int(self.totals.shape[-1])
+
+    @property
+    def looks(self) -> Floats:
+        return self.totals[..., 1, :]
 
     @property
     def mean(self) -> Floats:
-        return self.sums / np.maximum(self.looks, 1e-9)
+        return self.totals[..., 0, :] / np.maximum(self.looks, 1e-9)
 
     def likeness(self, other: "Portrait") -> Floats:
         """The log-odds of one person against two. It is 0 where either has seen nothing."""
-        parts = self.sums, self.looks, other.sums, other.looks
-        shape = self.sums.shape
-        if len(shape) == 1 and other.sums.ndim == 2:
-            shape = other.sums.shape
-        elif other.sums.shape != shape:
-            parts = np.broadcast_arrays(*parts)  # type: ignore[assignment]
-            shape = parts[0].shape
-        return _likeness(*(part.reshape(-1, shape[-1]) for part in parts)).reshape(shape[:-1])
+        ours, theirs = self.totals, other.totals
+        if ours.ndim > 2 and ours.shape != theirs.shape:
+            ours, theirs = np.broadcast_arrays(ours, theirs)
+        flat = -1, *ours.shape[-2:]
+        return _likeness(ours.reshape(flat), theirs.reshape(flat)).reshape(theirs.shape[:-2])
 
     def passed_on(
         self, older: "Portrait", share: float, most: float, seen: "Portrait"
     ) -> tuple["Portrait", "Portrait"]:
         """Itself less a share and with what is `seen`, and `older` with that share."""
-        parts = self.sums, self.looks, older.sums, older.looks, seen.sums, seen.looks
-        both = _passed_on(*parts, share, most)
-        return Portrait(both[0], both[1]), Portrait(both[2], both[3])
+        both = _passed_on(self.totals, older.totals, seen.totals, share, most)
+        return Portrait(both[0]), Portrait(both[1])
 
 
-@compiled("(f8[:], f8[:], f8[:], f8[:], f8[:], f8[:], f8, f8)")
-def _passed_on(
-    sums: Floats,
-    looks: Floats,
-    old_sums: Floats,
-    old_looks: Floats,
-    new_sums: Floats,
-    new_looks: Floats,
-    share: float,
-    most: float,
-) -> Floats:
-    both = np.empty((4, len(sums)))
-    for t in range(len(sums)):
-        both[0, t], both[1, t] = (
-            (1 - share) * sums[t] + new_sums[t],
-            (1 - share) * looks[t] + new_looks[t],
-        )
-        total = old_looks[t] + share * looks[t]
-        kept = most / max(total, most)
-        both[2, t], both[3, t] = kept * (old_sums[t] + share * sums[t]), kept * total
+@compiled("(f8[:, :], f8[:, :], f8[:, :], f8, f8)")
+def _passed_on(recent: Floats, older: Floats, seen: Floats, share: float, most: float) -> Floats:
+    both = np.empty((2, 2, recent.shape[1]))
+    for t in range(recent.shape[1]):
+        kept = most / max(older[1, t] + share * recent[1, t], most)
+        for part in range(2):
+            both[0, part, t] = (1 - share) * recent[part, t] + seen[part, t]
+            both[1, part, t] = kept * (older[part, t] + share * recent[part, t])
     return both
 
 
-@compiled("(f8[:, :], f8[:, :], f8[:, :], f8[:, :])")
-def _likeness(sums: Floats, looks: Floats, other_sums: Floats, other_looks: Floats) -> Floats:
+@compiled("(f8[:, :, :], f8[:, :, :])")
+def _likeness(totals: Floats, others: Floats) -> Floats:
     """Student's t for each trait's gap, with the variance of one person against that of two.
 
     A single portrait is compared with each of the others.
     """
-    odds, width = np.zeros(len(other_sums)), sums.shape[1]
+    odds, width = np.zeros(len(others)), totals.shape[2]
     for row in range(len(odds)):
-        own = min(row, len(sums) - 1)
+        own = min(row, len(totals) - 1)
         for t in range(width):
-            ours, theirs = looks[own, t], other_looks[row, t]
+            ours, theirs = totals[own, 1, t], others[row, 1, t]
             same = FLOOR**2 + NOISE**2 * (1 / max(ours, 1e-6) + 1 / max(theirs, 1e-6))
-            gap = sums[own, t] / max(ours, 1e-9) - other_sums[row, t] / max(theirs, 1e-9)
+            gap = totals[own, 0, t] / max(ours, 1e-9) - others[row, 0, t] / max(theirs, 1e-9)
             tails = (1 + gap**2 / (same + 2) / _TAILS) / (1 + gap**2 / same / _TAILS)
             gain = (math.log1p(2 / same) + (_TAILS + 1) * math.log(tails)) / 2
             odds[row] += gain * (min(INDEPENDENT_LOOKS / (width - 1), 1.0) if t else 1.0)
@@ -137,22 +124,21 @@ class Studio:
         if added := len(known) - len(self._times):
             self._times = np.append(self._times, np.full(added, -np.inf))
             self._casts = np.append(self._casts, np.tile([[0], [1]], (added, 1, self._width)), 0)
-        traits = np.full((len(glimpses), self._width), np.nan)
-        for row, (_, seen) in zip(traits, glimpses, strict=True):
-            row[: len(seen)] = seen
+        blank = np.full(self._width, np.nan)
+        whole = [s if len(s) == len(blank) else np.append(s, blank[len(s) :]) for _, s in glimpses]
+        traits = np.array(whole, float).reshape(-1, self._width)
         shares = np.minimum((time - self._times[cameras]) / FRESH_LOOK, 1)
         self._times[cameras] = time
         counts = np.array([len(each) for each in people], int)
-        return list(map(Portrait, *_balanced(self._casts, counts, cameras, shares, traits)))
+        return list(map(Portrait, _balanced(self._casts, counts, cameras, shares, traits)))
 
 
 @compiled("(f8[:, :, :], i8[:], i8[:], f8[:], f8[:, :])", [0])
-def _balanced(
-    casts: Floats, counts: Ints, cameras: Ints, shares: Floats, traits: Floats
-) -> tuple[Floats, Floats]:
+def _balanced(casts: Floats, counts: Ints, cameras: Ints, shares: Floats, traits: Floats) -> Floats:
     """Each person's sums and looks. A cast follows how its camera differs from the others."""
     width, end = traits.shape[1], 0
-    sums, looks = np.zeros((len(counts), width)), np.zeros((len(counts), width))
+    totals = np.zeros((len(counts), 2, width))
+    sums, looks = totals[:, 0], totals[:, 1]
     for person in range(len(counts)):
         start, end = end, end + counts[person]
         for t in range(width):
@@ -170,4 +156,4 @@ def _balanced(
                     kept = _BALANCE_MEMORY / max(total, _BALANCE_MEMORY)
                     casts[camera, 0, t] = kept * (casts[camera, 0, t] + shares[g] * off)
                     casts[camera, 1, t] = kept * total
-    return sums, looks
+    return totals

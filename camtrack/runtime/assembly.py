@@ -24,6 +24,7 @@ from camtrack.tracking.gnn import Gnn
 from camtrack.tracking.jpda import CentralJpda, Jpda
 from camtrack.tracking.kcf import Kcf
 from camtrack.tracking.protocol import JointTracker, Tracker
+from camtrack.tracking.shared_work import SharedWork
 
 CENTRAL_KINDS = ("central-jpda", "central-lmb", "glmb")
 _ROUNDS_WITH_MISSING_LINKS = 10
@@ -45,9 +46,10 @@ def build_network(
     schedule: Schedule,
 ) -> LocalNetwork:
     """`kinds` names each camera's tracker. The cameras of a central kind share one."""
+    shared = SharedWork()
     # In order of name, so that the order of the file cannot change the tracks.
     nodes = {
-        name: _node(kinds[name], name, assumed, reaches.get(name), schedule)
+        name: _node(kinds[name], name, assumed, reaches.get(name), schedule, shared)
         for name in sorted(kinds)
         if kinds[name] not in CENTRAL_KINDS
     }
@@ -65,14 +67,19 @@ def build_fusion(settings: FusionSection, assumed: Assumptions, links: Links) ->
 
 
 def _node(
-    kind: str, camera: str, assumed: Assumptions, reach: BaseGeometry | None, schedule: Schedule
+    kind: str,
+    camera: str,
+    assumed: Assumptions,
+    reach: BaseGeometry | None,
+    schedule: Schedule,
+    shared: SharedWork,
 ) -> Tracker:
     if kind == "lmb":
         from camtrack.tracking.lmb import Lmb
 
         return Lmb(camera, assumed)
     if kind == "emtic":
-        return Emtic(camera, assumed, reach, schedule)
+        return Emtic(camera, assumed, reach, schedule, shared)
     if kind == "kcf":
         return Kcf(camera, assumed, schedule)
     return {"jpda": Jpda, "gnn": Gnn}[kind](camera, assumed)

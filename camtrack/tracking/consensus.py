@@ -1,14 +1,15 @@
 """Average consensus on each track's terms, among the nodes that hold the track."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import accumulate, chain, count, pairwise
 
 import numpy as np
 
 from camtrack.arrays import Floats, Ints
 from camtrack.compiled import compiled
 from camtrack.estimation.reports import Label
+from camtrack.tracking.shared_work import SharedWork, in_order
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,11 @@ class Average:
 
 
 def consensus_sum(
-    camera: str, labels: list[Label], values: Floats, schedule: Schedule
+    camera: str,
+    labels: list[Label],
+    values: Floats,
+    schedule: Schedule,
+    shared: SharedWork | None = None,
 ) -> Generator[Average, Mapping[str, Average], Floats]:
     """Estimate the sum of all holders' values, by rounds of averaging.
 
@@ -41,78 +46,86 @@ def consensus_sum(
     With Metropolis weights, where a track's holders are all neighbours, one round is exact.
     """
     degrees, own = np.zeros(len(labels), int), np.ones((len(labels), 1))
-    rows = CommonRows(labels)
+    shared, table, width = shared or SharedWork(), None, values.shape[1]
     if schedule.rounds > 1:  # a roll call: rounds are fair only if both ends weigh a link alike
-        heard = yield Average(labels, values[:, :0], degrees, (), own[:, :0])
-        degrees = rows.degrees(heard)
+        state = Average(labels, values[:, :0], degrees, (), own[:, :0])
+        table, rows = _tabled(camera, state, (yield state), shared, table)
+        degrees = table.others[rows]
     state = Average(labels, values, degrees, (camera,), own)
     for _ in range(schedule.rounds):
-        state = _averaged(state, (yield state), rows, schedule.rate)
+        table, rows = _tabled(camera, state, (yield state), shared, table)
+        degrees, told = table.others[rows], (table.firsts, table.degrees, table.numbers)
+        mixed = _mixed(*told, rows.start, degrees, schedule.rate or 0.0)
+        state = Average(labels, mixed[:, :width], degrees, table.cameras, mixed[:, width:])
     return _scaled(state.values, state.shares, state.cameras.index(camera), values)
 
 
-class CommonRows:
-    """Our row of each track that a neighbour holds during one instant, or -1."""
+@dataclass
+class _Table:
+    """The averages of a node and its neighbours, one below another."""
 
-    def __init__(self, labels: list[Label]) -> None:
-        self._row_of = {label: row for row, label in enumerate(labels)}
-        self._own = labels, np.arange(len(labels))
-        self._known: dict[str, tuple[list[Label], Ints]] = {}
+    labels: list[list[Label]]
+    starts: list[int]
+    firsts: Ints
+    """For each row, the first that is of the same track."""
+    others: Ints
+    """And how many others are."""
+    degrees: Ints
+    cameras: tuple[str, ...]
+    numbers: Floats
+    """The values, and then the shares."""
 
-    def of(self, name: str, labels: list[Label]) -> Ints:
-        known, rows = self._known.get(name, self._own)
-        if known != labels:
-            rows = np.fromiter(map(self._row_of.get, labels, repeat(-1)), int, len(labels))
-            self._known[name] = labels, rows
-        return rows
-
-    def degrees(self, heard: Mapping[str, Average]) -> Ints:
-        own = self._own[1]
-        rows = [own, *[self.of(name, other.labels) for name, other in heard.items()]]
-        if all(each is own for each in rows):
-            return np.full(len(own), len(heard))
-        return np.bincount(np.concatenate(rows) + 1, minlength=1)[1:] - 1
-
-
-def _averaged(
-    state: Average, heard: Mapping[str, Average], rows: CommonRows, rate: float | None
-) -> Average:
-    degrees, width = rows.degrees(heard), state.values.shape[1]
-    cameras = tuple(sorted(set(state.cameras).union(*(other.cameras for other in heard.values()))))
-    column_of = {name: width + place for place, name in enumerate(cameras)}
-    own = np.zeros((len(degrees), width + len(cameras)))
-    own[:, :width], own[:, [column_of[name] for name in state.cameras]] = state.values, state.shares
-    mixed = own.copy()
-    for name, other in heard.items():
-        columns = np.array([column_of[camera] for camera in other.cameras], int)
-        theirs = (rows.of(name, other.labels), other.values, other.shares, other.degrees, columns)
-        _pull(mixed, own, degrees, *theirs, rate or 0.0)
-    return Average(state.labels, mixed[:, :width], degrees, cameras, mixed[:, width:])
+    @staticmethod
+    def of(every: Sequence[Average], before: "_Table | None") -> "_Table":
+        labels = [each.labels for each in every]
+        starts = [0, *accumulate(map(len, labels))]
+        if before and before.labels == labels:
+            firsts, others = before.firsts, before.others
+        else:
+            first_of: dict[Label, int] = {}
+            firsts = np.fromiter(map(first_of.setdefault, chain(*labels), count()), int, starts[-1])
+            others = np.bincount(firsts)[firsts] - 1
+        cameras = tuple(sorted({camera for each in every for camera in each.cameras}))
+        width = every[0].values.shape[1]
+        column_of = dict(zip(cameras, count(width)))
+        numbers = np.zeros((starts[-1], width + len(cameras)))
+        np.concatenate([each.values for each in every], out=numbers[:, :width])
+        for each, (start, end) in zip(every, pairwise(starts), strict=True):
+            numbers[start:end, [column_of[camera] for camera in each.cameras]] = each.shares
+        degrees = np.concatenate([each.degrees for each in every])
+        return _Table(labels, starts, firsts, others, degrees, cameras, numbers)
 
 
-@compiled("(f8[:, :], f8[:, :], i8[:], i8[:], f8[:, :], f8[:, :], i8[:], i8[:], f8)", [0])
-def _pull(
-    mixed: Floats,
-    own: Floats,
-    degrees: Ints,
-    rows: Ints,
-    values: Floats,
-    shares: Floats,
-    their_degrees: Ints,
-    columns: Ints,
-    rate: float,
-) -> None:
-    """mixed += weight (theirs - own), for one neighbour."""
-    for theirs in range(len(rows)):
-        ours = rows[theirs]
-        if ours >= 0:
-            crowd = max(degrees[ours], their_degrees[theirs])
+def _tabled(
+    camera: str,
+    own: Average,
+    heard: Mapping[str, Average],
+    shared: SharedWork,
+    before: _Table | None,
+) -> tuple[_Table, slice]:
+    """With the node's own rows in it."""
+    table = shared.of(_Table.of, in_order(camera, own, heard), before)
+    place = sum(name < camera for name in heard)
+    return table, slice(*table.starts[place : place + 2])
+
+
+@compiled("(i8[:], i8[:], f8[:, :], i8, i8[:], f8)")
+def _mixed(
+    firsts: Ints, told: Ints, numbers: Floats, start: int, degrees: Ints, rate: float
+) -> Floats:
+    """own + sum(weight (theirs - own)), where the own rows are those from `start`."""
+    mixed, row_of = numbers[start : start + len(degrees)].copy(), np.full(len(firsts), -1)
+    for row in range(len(degrees)):
+        row_of[firsts[start + row]] = row
+    for theirs in range(len(firsts)):
+        row = row_of[firsts[theirs]]
+        if row >= 0 and theirs != start + row:
+            crowd = max(degrees[row], told[theirs])
             weight = rate / crowd if rate else 1 / (1 + crowd)
-            for column in range(own.shape[1]):
-                value = values[theirs, column] if column < values.shape[1] else 0.0
-                mixed[ours, column] += weight * (value - own[ours, column])
-            for place in range(len(columns)):
-                mixed[ours, columns[place]] += weight * shares[theirs, place]
+            for column in range(numbers.shape[1]):
+                gap = numbers[theirs, column] - numbers[start + row, column]
+                mixed[row, column] += weight * gap
+    return mixed
 
 
 @compiled("(f8[:, :], f8[:, :], i8, f8[:, :])")

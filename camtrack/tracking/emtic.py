@@ -16,6 +16,7 @@ from camtrack.tracking.births import Proposals, agree_on_births
 from camtrack.tracking.consensus import Schedule, consensus_sum
 from camtrack.tracking.local import TrackSet, Witness
 from camtrack.tracking.protocol import Step
+from camtrack.tracking.shared_work import SharedWork, in_order
 from camtrack.tracking.terms import Terms
 from camtrack.tracking.tracks import Tracks
 
@@ -27,10 +28,16 @@ class Emtic:
     """
 
     def __init__(
-        self, camera: str, assumed: Assumptions, reach: BaseGeometry | None, schedule: Schedule
+        self,
+        camera: str,
+        assumed: Assumptions,
+        reach: BaseGeometry | None,
+        schedule: Schedule,
+        shared: SharedWork | None = None,
     ) -> None:
         self._set = TrackSet(assumed)
         self._witness = Witness(camera, assumed)
+        self._shared = shared or SharedWork()
         self.reach = reach
         self.schedule = schedule
 
@@ -39,7 +46,7 @@ class Emtic:
         held.predict(time)
         witness.begin(time, scan)
         heard = yield held.tracks
-        pooled = _pooled([held.tracks, *heard.values()])
+        pooled = self._shared.of(_pooled, in_order(witness.camera, held.tracks, heard))
         held.tracks = pooled[self._within_reach(pooled.means)]
 
         total = yield from self._associate_and_agree(witness.own)
@@ -53,18 +60,20 @@ class Emtic:
     def _associate_and_agree(self, total: Terms) -> Generator[Any, Mapping[str, Any], Terms]:
         tracks, camera = self._set.tracks, self._witness.camera
         own = self._witness.associate(tracks, total)
-        return Terms((yield from consensus_sum(camera, tracks.labels, own.values, self.schedule)))
+        agreeing = consensus_sum(camera, tracks.labels, own.values, self.schedule, self._shared)
+        return Terms((yield from agreeing))
 
     def _agree_on_births(self) -> Generator[Proposals, Mapping[str, Proposals], Proposals]:
         """A node passes on the proposals within its reach, one hop a round."""
         known = news = self._witness.propose()
         for left in reversed(range(self.schedule.rounds)):
             heard = yield news
-            told, known = set(known.labels), Proposals.joined([known, *heard.values()])
+            told = known.labels
+            known = self._shared.of(Proposals.joined, in_order(self._witness.camera, known, heard))
             if left:
-                is_new = np.array([label not in told for label in known.labels], bool)
+                is_new = ~np.fromiter(map(set(told).__contains__, known.labels), bool)
                 news = known[is_new & self._within_reach(known.places.means)]
-        births = agree_on_births([known], self._set.assumed)
+        births = self._shared.of(agree_on_births, [known], self._set.assumed)
         return births[self._within_reach(births.places.means)] if births.labels else births
 
     def _within_reach(self, means: Floats) -> Flags:

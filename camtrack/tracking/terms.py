@@ -167,17 +167,19 @@ def _mixed(
     (tracks, k), count = means.shape, len(means) + len(pair)
     owners, weights = np.empty(count, np.int64), np.empty(count)
     moves, spreads = np.empty((count, k)), np.empty((count, k, k))
-    for part in range(count):
-        row = part - tracks
-        i = owners[part] = part if row < 0 else track[pair[row]]
-        if row < 0:
-            weights[part] = may_miss[i] * (1 - detectable[i])
-        else:
-            weights[part] = ratios[row] * detectable[i] * free[pair[row]]
-        for a in range(k):
-            moves[part, a] = 0.0 if row < 0 else shifts[row, a]
-            for b in range(k):
-                spreads[part, a, b] = covariances[i, a, b] if row < 0 else narrowed[row, a, b]
+    for i in range(tracks):
+        owners[i], weights[i] = i, may_miss[i] * (1 - detectable[i])
+    for row in range(len(pair)):
+        i = owners[tracks + row] = track[pair[row]]
+        weights[tracks + row] = ratios[row] * detectable[i] * free[pair[row]]
+    for a in range(k):  # the long loops innermost
+        for part in range(count):
+            moves[part, a] = 0.0 if part < tracks else shifts[part - tracks, a]
+        for b in range(k):
+            for i in range(tracks):
+                spreads[i, a, b] = covariances[i, a, b]
+            for row in range(len(pair)):
+                spreads[tracks + row, a, b] = narrowed[row, a, b]
     total, shift, spread = collapse(owners, tracks, weights, moves, spreads)
     matrix, vector = information_gained(means, information, shift, spread)
     values, made = np.empty((tracks, k * k + k + 2)), np.zeros(len(track))
