@@ -58,7 +58,6 @@ class Hall:
             name: np.hstack([each, self._random.normal(0, 0.1, (len(each), LOOKS))])
             for name, each in boxes.items()
         }
-        gc.freeze()  # a node's collector would not have to walk all the others' objects
         began = time.process_time()
         sizes = _instant(self._plan, self._nodes, now, boxes)
         if now >= SETTLING:
@@ -85,19 +84,25 @@ def cost(shape: tuple[int, int], overrides: Sequence[str] = ()) -> tuple[Hall, l
     ]
 
 
+def _in_turn(by_node: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for turn in by_node.items():
+        gc.freeze()  # a node's collector would not have to walk all the others' objects
+        yield turn
+
+
 def _instant(plan: Plan, nodes: dict[str, NodeTracker], now: float, boxes: dict) -> dict[str, int]:
     """Returns the bytes that each node sent to one neighbour."""
-    talks = {name: node.talk(now, {name: boxes[name]}) for name, node in nodes.items()}
-    sizes, said = dict.fromkeys(nodes, 0), {name: next(talk) for name, talk in talks.items()}
+    talks = {name: node.talk(now, {name: boxes[name]}) for name, node in _in_turn(nodes)}
+    sizes, said = dict.fromkeys(nodes, 0), {name: next(talk) for name, talk in _in_turn(talks)}
     while said:
         wire = {}
-        for name, (stage, parts) in said.items():
+        for name, (stage, parts) in _in_turn(said):
             bodies = {plan.numbers[name]: nodes[name].packer.pack(parts[name])}
             message = messages.Round(plan.fingerprint, name, 1 << 47, 1 << 34, stage, [], bodies)
             wire[name] = messages.encode(message)
             sizes[name] += len(wire[name])
         said = {}
-        for name, talk in talks.items():
+        for name, talk in _in_turn(talks):
             heard: dict[str, Any] = {}
             for other in plan.layout.neighbours[name]:
                 (body,) = messages.decode(wire[other]).bodies.values()

@@ -4,7 +4,6 @@ Every node claims an id for each track that it holds, and takes the strongest cl
 Claims are in one order for all, so nodes that hear one another end alike, whatever was lost.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence, Set
 from typing import NamedTuple
 
@@ -65,8 +64,8 @@ class Agreement:
         offers = []
         for labels, name in [*self._claims.values(), *heard]:
             self._ids.hear_of(name.id)
-            if found := Counter(self._track_of[k] for k in labels if k in self._track_of):
-                offers.append((name.weakness, min(labels), found.most_common(1)[0][0], name))
+            if found := [self._track_of[k] for k in labels if k in self._track_of]:
+                offers.append((name.weakness, min(labels), max(found, key=found.count), name))
         self.named = (self.named & self._names.keys()) | {track for *_, track, _ in offers}
         unclaimed = ((t, name) for t, name in self._names.items() if t not in self._claims)
         names: dict[int, Name] = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -79,10 +80,10 @@ class Packer:
         sizes = range(2, 2 * self._traits + 1, 2)
         _require(all(len(data) in sizes for data in body.traits.values()))
         with np.errstate(invalid="ignore"):
-            traits = {
-                labels[row]: np.frombuffer(data, "<f2").astype(float).clip(-1e3, 1e3)
-                for row, data in body.traits.items()
-            }
+            seen = np.frombuffer(b"".join(body.traits.values()), "<f2").astype(float)
+        seen, ends = seen.clip(-1e3, 1e3), accumulate(len(d) // 2 for d in body.traits.values())
+        spans = zip(body.traits, pairwise([0, *ends]), strict=True)
+        traits = {labels[row]: seen[start:end] for row, (start, end) in spans}
         return Report(camera, labels, means, covariances, np.array(body.detected, bool), traits)
 
     def rows(self, tracks: Iterable[Track]) -> list[wire.Row]:
@@ -107,9 +108,11 @@ class Packer:
         return [(born, self._numbers[camera], number) for born, camera, number in labels]
 
     def _labels(self, packed: wire.Labels) -> list[Label]:
-        cameras = self.names([camera for _, camera, _ in packed])
         _require(len(set(packed)) == len(packed))
-        return [Label(k[0], camera, k[2]) for k, camera in zip(packed, cameras, strict=True)]
+        try:
+            return [Label(born, self._names[camera], number) for born, camera, number in packed]
+        except IndexError:
+            raise _unsound() from None
 
     def _average(self, labels: list[Label], body: wire.Sums) -> Average:
         _require(body.width in (0, _TERMS) and len(body.degrees) == len(labels))
@@ -132,7 +135,11 @@ def fits(theirs: Any, ours: Any) -> bool:
 
 def _require(is_sound: object) -> None:
     if not is_sound:
-        raise Dropped("malformed", "its numbers are not sound")
+        raise _unsound()
+
+
+def _unsound() -> Dropped:
+    return Dropped("malformed", "its numbers are not sound")
 
 
 @cache
@@ -165,7 +172,9 @@ def _gaussians(data: bytes, rows: int, size: int, more: int) -> tuple[Floats, Fl
     end = 8 * rows * (size + more)
     table = _table(data[:end], rows, size + more)
     covariances = _table(data[end:], rows, size * (size + 1) // 2, 4)[:, _triangle(size)[2]]
-    if rows:
-        variances = np.linalg.eigvalsh(covariances)
-        _require(_VARIANCES[0] < variances.min() and variances.max() < _VARIANCES[1])
+    _require(covariances.max(initial=0) < _VARIANCES[1])
+    try:  # it fails unless the variance in every direction is above the least
+        np.linalg.cholesky(covariances - _VARIANCES[0] * np.eye(size))
+    except np.linalg.LinAlgError:
+        raise _unsound() from None
     return table[:, :size], covariances, table[:, size:]
