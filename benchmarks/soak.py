@@ -30,7 +30,7 @@ from camtrack.runtime.site_file import load_site
 
 DAY, PEOPLE, FPS = 86_400, 100_000, 2
 LENGTH, SPEED = 7.0, 1.4
-REPORT_HOURS, DAY = 3, 24
+REPORT_HOURS, DAY_HOURS = 3, 24
 MOST_GROWTH = 1.15
 MOST_ERROR = 0.15
 """Metres, as the median from each track to the nearest person."""
@@ -154,14 +154,16 @@ def day(hours: float, scratch: Path, stack: ExitStack) -> Iterator[list[object]]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=DAY, help="only a day goes in the docs")
+    parser.add_argument(
+        "--hours", type=float, default=DAY_HOURS, help="only a day goes in the docs"
+    )
     if (hours := parser.parse_args().hours) < REPORT_HOURS:
         parser.error(f"--hours: give {REPORT_HOURS} or more")
     print(f"{hardware()}\n")
     titles = ["hours", "ids", "error, cm", "ms an instant", "against fixed work"]
     titles += ["memory, MB", "history, MB"]
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
-        show = partial(write_table, "results.md", "day") if hours == DAY else print_table
+        show = partial(write_table, "results.md", "day") if hours == DAY_HOURS else print_table
         show(titles, day(hours, Path(scratch), stack))
     aims.finish()
 
