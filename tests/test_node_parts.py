@@ -184,6 +184,13 @@ def test_unsound_covariances_are_dropped(said):
             packer.unpack("a", packer.pack(unsound))
 
 
+def test_a_variance_too_large_along_a_diagonal_is_dropped(said):
+    packer, parts = said
+    spreads = np.broadcast_to(6e8 + 1e8 * np.eye(4), parts[-2].covariances.shape)
+    with pytest.raises(messages.Dropped):
+        packer.unpack("a", packer.pack(replace(parts[-2], covariances=spreads)))
+
+
 def test_the_observer_shows_each_person_once():
     sharp, beside = track(1, 0.1, ("a", "b")), track(2, 0.3)
     assert merged([[track(1, 0), beside], [sharp]]) == (sharp, beside)

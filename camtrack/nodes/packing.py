@@ -172,9 +172,9 @@ def _gaussians(data: bytes, rows: int, size: int, more: int) -> tuple[Floats, Fl
     end = 8 * rows * (size + more)
     table = _table(data[:end], rows, size + more)
     covariances = _table(data[end:], rows, size * (size + 1) // 2, 4)[:, _triangle(size)[2]]
-    _require(covariances.max(initial=0) < _VARIANCES[1])
-    try:  # it fails unless the variance in every direction is above the least
-        np.linalg.cholesky(covariances - _VARIANCES[0] * np.eye(size))
+    least, most = (variance * np.eye(size) for variance in _VARIANCES)
+    try:  # it fails unless the variance in every direction is between them
+        np.linalg.cholesky(np.concatenate([covariances - least, most - covariances]))
     except np.linalg.LinAlgError:
         raise _unsound() from None
     return table[:, :size], covariances, table[:, size:]
