@@ -124,9 +124,9 @@ class Studio:
         if added := len(known) - len(self._times):
             self._times = np.append(self._times, np.full(added, -np.inf))
             self._casts = np.append(self._casts, np.tile([[0], [1]], (added, 1, self._width)), 0)
-        blank = np.full(self._width, np.nan)
-        whole = [s if len(s) == len(blank) else np.append(s, blank[len(s) :]) for _, s in glimpses]
-        traits = np.array(whole, float).reshape(-1, self._width)
+        traits = np.full((len(glimpses), self._width), np.nan)
+        for row, (_, seen) in zip(traits, glimpses, strict=True):
+            row[: len(seen)] = seen
         shares = np.minimum((time - self._times[cameras]) / FRESH_LOOK, 1)
         self._times[cameras] = time
         counts = np.array([len(each) for each in people], int)

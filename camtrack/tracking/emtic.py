@@ -68,10 +68,10 @@ class Emtic:
         known = news = self._witness.propose()
         for left in reversed(range(self.schedule.rounds)):
             heard = yield news
-            told = known.labels
+            told = set(known.labels)
             known = self._shared.of(Proposals.joined, in_order(self._witness.camera, known, heard))
             if left:
-                is_new = ~np.fromiter(map(set(told).__contains__, known.labels), bool)
+                is_new = np.array([label not in told for label in known.labels], bool)
                 news = known[is_new & self._within_reach(known.places.means)]
         births = self._shared.of(agree_on_births, [known], self._set.assumed)
         return births[self._within_reach(births.places.means)] if births.labels else births
